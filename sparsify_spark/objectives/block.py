@@ -1,0 +1,252 @@
+"""A block of records in memory, sparse or dense, behind one interface.
+
+An *entry* is one (record, element) pair with its value c_ij. The mathematics is written over arrays of entries and
+never asks how they are laid out.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sparsify_spark.arrays import Array, offsets_of, padded
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Block(ABC):
+    n: int  # the size of the ground set
+    weights: Array  # one a record
+    values: Array  # one an entry
+    elements: Array  # one an entry (sparse), or one a row of `values` (dense)
+    caps: Array | None = None  # one a record, for objectives with a budget of their own
+    distances: Array | None = None  # one an entry, where the values were made from distances
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @abstractmethod
+    def by_record(self, vector: Array) -> Array:
+        """Spread one number a record (the last axis) over the entries."""
+
+    @abstractmethod
+    def by_element(self, vector: Array) -> Array:
+        """Spread one number an element over the entries. Elements past the vector's end get 0."""
+
+    @abstractmethod
+    def record_max(self, entries: Array, empty: float = 0.0) -> Array:
+        """Each record's largest entry, or `empty` if it has none."""
+
+    @abstractmethod
+    def record_sum(self, entries: Array) -> Array:
+        """Each record's entries, added up."""
+
+    @abstractmethod
+    def element_sums(self, entries: Array) -> Array:
+        """Each element's entries, added up with the records' weights."""
+
+    @abstractmethod
+    def element_max(self, entries: Array) -> Array:
+        """Each element's largest entry, at least 0."""
+
+    @abstractmethod
+    def column(self, element: int) -> tuple[Array | slice, Array]:
+        """The records that have this element, and its values there."""
+
+    @abstractmethod
+    def grids(self) -> Iterator[tuple[Array | slice, Array | slice]]:
+        """Groups of equally wide records: (records, index), where `entries[index]` has a column for each record."""
+
+    @abstractmethod
+    def take(self, records: Array) -> Block:
+        """The records at these positions."""
+
+    @abstractmethod
+    def only(self, mask: Array) -> Block:
+        """The same records, with the entries of the masked elements alone."""
+
+    @abstractmethod
+    def sparse(self) -> SparseBlock:
+        """The same records, without their zero entries."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SparseBlock(Block):
+    """Record i owns the entries offsets[i]:offsets[i+1], in element order, each element at most once."""
+
+    offsets: Array
+
+    @classmethod
+    def from_lists(cls, n: int, weights: Array, widths: Array, elements: Array, values: Array | None) -> SparseBlock:
+        """Sort each list. An element that repeats within a list counts once, with its largest value."""
+        records = np.repeat(np.arange(len(widths), dtype=np.int64), widths)
+        keys = records << 32 | elements
+        if (keys[1:] <= keys[:-1]).any():
+            if values is None:
+                keys.sort()
+            else:
+                order = np.argsort(keys)
+                keys, values = keys[order], values[order]
+            first = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
+            values = None if values is None else np.maximum.reduceat(values, first)
+            elements = keys[first] & 0xFFFFFFFF
+            widths = np.bincount(records[first], minlength=len(widths))
+        values = np.ones(len(elements)) if values is None else values
+        return cls(n=n, weights=weights, offsets=offsets_of(widths), elements=elements, values=values)
+
+    @classmethod
+    def stacked(cls, blocks: Sequence[SparseBlock]) -> SparseBlock:
+        """The records of several blocks over one ground set."""
+
+        def joined(field: str) -> Array:
+            return np.concatenate([getattr(block, field) for block in blocks])
+
+        return cls(
+            n=blocks[0].n,
+            weights=joined("weights"),
+            offsets=offsets_of(joined("widths")),
+            elements=joined("elements"),
+            values=joined("values"),
+            caps=None if blocks[0].caps is None else joined("caps"),
+        )
+
+    @cached_property
+    def widths(self) -> Array:
+        return np.diff(self.offsets)
+
+    @cached_property
+    def records(self) -> Array:
+        """The record of each entry."""
+        return np.repeat(np.arange(len(self)), self.widths)
+
+    @cached_property
+    def _columns(self) -> tuple[Array, Array, Array]:
+        from scipy.sparse import csr_matrix
+
+        matrix = csr_matrix((self.values, self.elements, self.offsets), shape=(len(self), self.n)).tocsc()
+        return matrix.indptr, matrix.indices.astype(np.intp), matrix.data
+
+    def by_record(self, vector: Array) -> Array:
+        return vector.take(self.records, axis=-1)
+
+    def by_element(self, vector: Array) -> Array:
+        return padded(vector, self.n).take(self.elements)
+
+    def record_max(self, entries: Array, empty: float = 0.0) -> Array:
+        largest = np.full(len(self), empty)
+        filled = self.widths > 0
+        largest[filled] = np.maximum.reduceat(entries, self.offsets[:-1][filled])
+        return largest
+
+    def record_sum(self, entries: Array) -> Array:
+        return np.bincount(self.records, entries, len(self)).astype(float, copy=False)
+
+    def element_sums(self, entries: Array) -> Array:
+        return np.bincount(self.elements, entries * self.by_record(self.weights), self.n).astype(float, copy=False)
+
+    def element_max(self, entries: Array) -> Array:
+        largest = np.zeros(self.n)
+        np.maximum.at(largest, self.elements, entries)
+        return largest
+
+    def column(self, element: int) -> tuple[Array, Array]:
+        starts, records, values = self._columns
+        span = slice(starts[element], starts[element + 1])
+        return records[span], values[span]
+
+    def grids(self) -> Iterator[tuple[Array, Array]]:
+        order = np.argsort(self.widths, kind="stable")
+        for records in np.split(order, np.flatnonzero(np.diff(self.widths[order])) + 1):
+            if len(records) and (width := self.widths[records[0]]):
+                yield records, self.offsets[records] + np.arange(width)[:, None]
+
+    def take(self, records: Array) -> SparseBlock:
+        widths = self.widths[records]
+        offsets = offsets_of(widths)
+        entries = np.repeat(self.offsets[records] - offsets[:-1], widths) + np.arange(offsets[-1])
+        caps = None if self.caps is None else self.caps[records]
+        return replace(self._with(entries, offsets), weights=self.weights[records], caps=caps)
+
+    def only(self, mask: Array) -> SparseBlock:
+        return self._where(self.by_element(mask))
+
+    def sparse(self) -> SparseBlock:
+        return self if self.values.all() else self._where(self.values > 0)
+
+    def _where(self, keep: Array) -> SparseBlock:
+        return self._with(np.flatnonzero(keep), offsets_of(keep)[self.offsets])
+
+    def _with(self, entries: Array, offsets: Array) -> SparseBlock:
+        distances = None if self.distances is None else self.distances[entries]
+        elements, values = self.elements[entries], self.values[entries]
+        return replace(self, offsets=offsets, elements=elements, values=values, distances=distances)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DenseBlock(Block):
+    """`values` has a row an element and a column a record, so that work across elements runs in long strides."""
+
+    @cached_property
+    def _row_of(self) -> dict[int, int]:
+        return {element: row for row, element in enumerate(self.elements.tolist())}
+
+    def by_record(self, vector: Array) -> Array:
+        return vector[..., None, :]
+
+    def by_element(self, vector: Array) -> Array:
+        return padded(vector, self.n)[self.elements, None]
+
+    def record_max(self, entries: Array, empty: float = 0.0) -> Array:
+        return entries.max(axis=0) if len(entries) else np.full(len(self), empty)
+
+    def record_sum(self, entries: Array) -> Array:
+        return np.broadcast_to(entries, self.values.shape).sum(axis=0, dtype=float)
+
+    def element_sums(self, entries: Array) -> Array:
+        return self._scattered(entries @ self.weights)
+
+    def element_max(self, entries: Array) -> Array:
+        return self._scattered(entries.max(axis=1, initial=0.0))
+
+    def column(self, element: int) -> tuple[slice, Array]:
+        row = self._row_of.get(element)
+        return (slice(0), np.empty(0)) if row is None else (slice(None), self.values[row])
+
+    def grids(self) -> Iterator[tuple[slice, slice]]:
+        if self.values.size:
+            yield slice(None), slice(None)
+
+    def take(self, records: Array) -> DenseBlock:
+        return replace(
+            self,
+            weights=self.weights[records],
+            values=self.values.take(records, axis=1),
+            caps=None if self.caps is None else self.caps[records],
+            distances=None if self.distances is None else self.distances.take(records, axis=1),
+        )
+
+    def only(self, mask: Array) -> DenseBlock:
+        rows = self.by_element(mask)[:, 0]
+        distances = None if self.distances is None else self.distances[rows]
+        return replace(self, elements=self.elements[rows], values=self.values[rows], distances=distances)
+
+    def sparse(self) -> SparseBlock:
+        order = np.argsort(self.elements)
+        values = self.values[order].T
+        records, rows = np.nonzero(values)
+        return SparseBlock(
+            n=self.n,
+            weights=self.weights,
+            offsets=offsets_of(np.bincount(records, minlength=len(self))),
+            elements=self.elements[order][rows],
+            values=values[records, rows],
+            caps=self.caps,
+        )
+
+    def _scattered(self, rows: Array) -> Array:
+        vector = np.zeros(self.n)
+        vector[self.elements] = rows
+        return vector

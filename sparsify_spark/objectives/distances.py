@@ -1,0 +1,51 @@
+"""Distances from points to candidates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sparsify_spark.arrays import Array
+from sparsify_spark.elements import GroundSet
+
+METRICS = ("manhattan", "euclidean", "haversine", "cosine")
+EARTH_RADIUS = 6_371_008.8  # the mean radius, in metres
+MAX_DIMENSIONS = 16_384
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """The elements of the points shape."""
+
+    ground: GroundSet
+    coordinates: Array  # a row for each element of `ground`
+    metric: str
+
+    def distances(self, points: Array) -> Array:
+        """A row for each candidate and a column for each point."""
+        if self.metric == "cosine":
+            distances = self._embedded @ self._embed(points).T
+            np.subtract(1.0, distances, out=distances)
+            return np.maximum(distances, 0.0, out=distances)
+
+        from scipy.spatial.distance import cdist
+
+        distances = cdist(self._embedded, self._embed(points), "cityblock" if self.metric == "manhattan" else "euclid")
+        if self.metric == "haversine":  # the arc over a chord of the unit sphere
+            return 2 * EARTH_RADIUS * np.arcsin(np.minimum(distances / 2, 1.0))
+        return distances
+
+    @cached_property
+    def _embedded(self) -> Array:
+        return self._embed(self.coordinates)
+
+    def _embed(self, points: Array) -> Array:
+        if self.metric == "cosine":
+            return points / np.linalg.norm(points, axis=1, keepdims=True)
+        if self.metric == "haversine":
+            latitude, longitude = np.radians(points).T
+            ring = np.cos(latitude)
+            return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+        return points

@@ -1,0 +1,46 @@
+"""Max-type objectives: a record is worth its best chosen element, f_i(S) = max over j in S of c_ij."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsify_spark.arrays import Array
+from sparsify_spark.objectives.block import Block
+from sparsify_spark.objectives.family import Running
+
+
+@dataclass(frozen=True)
+class FacilityLocation(Running):
+    name = "facility-location"
+    max_type = True
+
+    def state(self, block: Block, chosen: Array) -> Array:
+        return block.record_max(block.values * chosen)
+
+    def values(self, block: Block, chosen: Array) -> Array:
+        return self.state(block, chosen)
+
+    def gain(self, state: Array, values: Array) -> Array:
+        rise = values - state
+        return np.maximum(rise, 0.0, out=rise)
+
+    def advance(self, state: Array, values: Array) -> Array:
+        return np.maximum(state, values)
+
+    def singletons(self, block: Block) -> Array:
+        return block.values
+
+
+@dataclass(frozen=True)
+class Coverage(FacilityLocation):
+    """Facility location where every value is 0 or 1."""
+
+    name = "coverage"
+    needs_radius = True
+
+    def from_values(self, values: Array) -> Array:
+        return (values > 0).astype(float)
+
+    def from_distances(self, block: Block, distances: Array, radius: float | None) -> Array:
+        assert radius is not None
+        return (distances <= radius).astype(float)

@@ -1,0 +1,1 @@
+"""What a sparsifier holds, what it guarantees and how it is stored. Nothing here imports PySpark."""

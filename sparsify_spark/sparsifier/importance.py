@@ -1,0 +1,39 @@
+"""Upper bounds on p_i = max over S of α_i·f_i(S) / F(S)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from sparsify_spark.arrays import Array, inverse
+from sparsify_spark.objectives.block import Block
+from sparsify_spark.objectives.family import Family, largest_sum
+from sparsify_spark.sparsifier.summary import Summary
+
+
+class Importance(Protocol):
+    def of(self, family: Family, block: Block) -> Array:
+        """The importance of each record."""
+
+
+@dataclass(frozen=True, eq=False)
+class BySingletons:
+    """For monotone F, with r_ij = α_i·f_i({j}) / F({j}).
+
+    A max-type record has p_i = max_j r_ij. Any other has f_i(S) ≤ Σ f_i({j}) and F(S) ≥ F({j}) for j in S, so the
+    k largest r_ij bound it.
+    """
+
+    inverse_totals: Array
+    k: int | None
+
+    def of(self, family: Family, block: Block) -> Array:
+        ratios = family.singletons(block) * block.by_element(self.inverse_totals)
+        bound = block.record_max(ratios) if family.max_type else largest_sum(block, ratios, self.k)
+        return np.minimum(block.weights * bound, 1.0)
+
+
+def importance_of(summary: Summary, k: int | None) -> Importance:
+    return BySingletons(inverse(summary.totals), k)

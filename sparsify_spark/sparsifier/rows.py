@@ -1,0 +1,106 @@
+"""The table of kept records: the keep test that fills it, and the way back to blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from sparsify_spark.arrays import Array
+from sparsify_spark.elements import GroundSet, Numbering, all_integers
+from sparsify_spark.objectives.block import Block, SparseBlock
+from sparsify_spark.sparsifier.term import Term, to_numpy
+
+SCHEMA = pa.schema(
+    {
+        "id": pa.string(),
+        "probability": pa.float64(),  # min(1, κ·p_i)
+        "weight": pa.float64(),  # α_i / probability
+        "term": pa.int32(),
+        "draw": pa.float64(),  # u_i
+        "importance": pa.float64(),  # p_i
+        "record_weight": pa.float64(),  # α_i
+        "cap": pa.float64(),
+        "elements": pa.large_list(pa.int32()),  # positions in the ground set
+        "values": pa.large_list(pa.float64()),
+        "point": pa.large_list(pa.float64()),
+    }
+)
+
+
+def keep(draws: Array, importances: Array, kappa: float) -> Array:
+    """The positions of the records that pass the keep test."""
+    return np.flatnonzero(draws < np.minimum(kappa * importances, 1.0))
+
+
+def rows_of(
+    term: int, ids: pa.Array, draws: Array, importances: Array, kappa: float, block: Block, points: Array | None
+) -> pa.Table:
+    """Kept records as rows. A point is stored as its coordinates, any other record as its entries."""
+    probabilities = np.minimum(kappa * importances, 1.0)
+    columns = {
+        "id": ids.cast(pa.string()),
+        "probability": probabilities,
+        "weight": block.weights / probabilities,
+        "term": np.full(len(block), term, dtype=np.int32),
+        "draw": draws,
+        "importance": importances,
+        "record_weight": block.weights,
+        "cap": block.caps,
+    }
+    if points is None:
+        sparse = block.sparse()
+        columns["elements"] = pa.LargeListArray.from_arrays(sparse.offsets, sparse.elements.astype(np.int32))
+        columns["values"] = pa.LargeListArray.from_arrays(sparse.offsets, sparse.values)
+    else:
+        columns["point"] = pa.LargeListArray.from_arrays(np.arange(len(points) + 1) * points.shape[1], points.ravel())
+    arrays = [pa.nulls(len(block), f.type) if columns.get(f.name) is None else columns[f.name] for f in SCHEMA]
+    return pa.Table.from_arrays(arrays, schema=SCHEMA)
+
+
+def assemble(parts: Sequence[pa.Table], *, text_ids: bool) -> pa.Table:
+    """One table in an order of its own, with integer ids where the user gave integers."""
+    rows = pa.concat_tables([SCHEMA.empty_table(), *parts]).sort_by([("term", "ascending"), ("draw", "ascending")])
+    if not text_ids and all_integers(rows["id"].to_pylist()):
+        rows = rows.set_column(0, "id", rows["id"].cast(pa.int64()))
+    return rows.combine_chunks()
+
+
+def of_term(rows: pa.Table, term: int) -> pa.Table:
+    start, stop = np.searchsorted(to_numpy(rows["term"]), [term, term + 1])
+    return rows.slice(start, stop - start)
+
+
+def points_in(rows: pa.Table) -> Array:
+    return to_numpy(rows["point"].combine_chunks().flatten()).reshape(len(rows), -1)
+
+
+def blocks_in(rows: pa.Table, term: Term, ground: GroundSet, weight: str = "weight") -> Iterator[tuple[slice, Block]]:
+    """One term's rows as blocks, weighted by the given column."""
+    if not len(rows):
+        return
+    weights = to_numpy(rows[weight])
+    caps = None if rows["cap"].null_count else to_numpy(rows["cap"])
+    if term.candidates:
+        yield from term.point_blocks(points_in(rows), weights, caps, Numbering(ground.labels))
+        return
+    lists = rows["elements"].combine_chunks()
+    offsets, elements = to_numpy(lists.offsets), to_numpy(lists.flatten()).astype(np.intp)
+    values = to_numpy(rows["values"].combine_chunks().flatten())
+    yield (
+        slice(0, len(rows)),
+        SparseBlock(
+            n=len(ground), weights=weights, offsets=offsets - offsets[0], elements=elements, values=values, caps=caps
+        ),
+    )
+
+
+def repeated_id(rows: pa.Table, term: int) -> int | str | None:
+    """An id that two of a term's rows have. They have the same draw, so they are neighbours."""
+    rows = of_term(rows, term)
+    for at in np.flatnonzero(np.diff(to_numpy(rows["draw"])) == 0):
+        first, second = rows["id"].slice(at, 2).to_pylist()
+        if first == second:
+            return first
+    return None

@@ -1,0 +1,85 @@
+"""A sparsifier in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from sparsify_spark.arrays import Array, inverse
+from sparsify_spark.objectives.block import Block
+from sparsify_spark.sparsifier import rows as stored
+from sparsify_spark.sparsifier.guarantee import Guarantee, log_sets
+from sparsify_spark.sparsifier.summary import Summary
+from sparsify_spark.sparsifier.term import Term, to_numpy
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One build that went into a sparsifier, for monitoring and for telling builds apart in a merge."""
+
+    fingerprint: str
+    name: str | None
+    created: str
+    inputs: list[dict[str, Any]]  # one for each term
+    records: int
+    skipped_rows: int
+    seconds: dict[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    terms: tuple[Term, ...]
+    summary: Summary
+    rows: pa.Table
+    kappa: float
+    delta: float
+    k: int | None  # the largest protected set; None protects all sets
+    seed: int
+    batches: tuple[Batch, ...] = ()
+    reading: tuple[dict[str, Any], ...] = ()  # each term's reading options, which `certify` reuses
+    worst_error: float = 0.0  # the largest of `singleton_errors`
+    records_path: str | None = None
+
+    @property
+    def n(self) -> int:
+        return len(self.summary.ground)
+
+    @property
+    def guarantee(self) -> Guarantee:
+        return Guarantee(self.kappa, self.delta, log_sets(self.n, self.k))
+
+    @cached_property
+    def lossless(self) -> bool:
+        """Whether every record that matters was kept for certain, so that F′ is F."""
+        return len(self.rows) == self.summary.useful and bool((to_numpy(self.rows["probability"]) == 1).all())
+
+    @property
+    def eta(self) -> float:
+        return 0.0 if self.lossless else self.guarantee.eta
+
+    def protects(self, members: list[int]) -> bool:
+        return self.lossless or self.k is None or len(members) <= self.k
+
+    def blocks(self, term: int) -> Iterator[Block]:
+        rows = stored.of_term(self.rows, term)
+        return (block for _, block in stored.blocks_in(rows, self.terms[term], self.summary.ground))
+
+    def singleton_errors(self) -> Array:
+        """|F′({j}) − F({j})| / F({j}) for each element: the part of the guarantee that can be checked for free."""
+        estimates = np.zeros(self.n)
+        for index, term in enumerate(self.terms):
+            for block in self.blocks(index):
+                estimates += block.element_sums(term.family.singletons(block))
+        return np.abs(estimates - self.summary.totals) * inverse(self.summary.totals)
+
+    def self_checked(self) -> Sample:
+        return replace(self, worst_error=float(self.singleton_errors().max()))
+
+    @property
+    def breached(self) -> bool:
+        return self.worst_error > self.eta + 1e-9

@@ -1,0 +1,134 @@
+"""The stored format: a JSON manifest and Parquet parts. docs/format.md describes it."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, replace
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from sparsify_spark.elements import GroundSet
+from sparsify_spark.errors import InputError
+from sparsify_spark.files.location import Location
+from sparsify_spark.objectives import family_of
+from sparsify_spark.objectives.distances import Candidates
+from sparsify_spark.sparsifier import folder as folders
+from sparsify_spark.sparsifier.rows import SCHEMA, points_in
+from sparsify_spark.sparsifier.sample import Batch, Sample
+from sparsify_spark.sparsifier.shape import Shape
+from sparsify_spark.sparsifier.summary import Method, Summary
+from sparsify_spark.sparsifier.term import Term, to_numpy
+
+FORMAT_VERSION = 1
+
+
+def save(sample: Sample, folder: Location, overwrite: bool) -> Sample:
+    summary = sample.summary
+    tables = {"records": sample.rows, "elements": pa.table({"element": _ids(summary.ground), "total": summary.totals})}
+    if summary.table is not None:
+        tables["table"] = pa.table({"value": summary.table})
+    for index, term in enumerate(sample.terms):
+        if term.candidates:
+            points = pa.array(list(term.candidates.coordinates))
+            tables[f"candidates{index}"] = pa.table({"element": _ids(term.candidates.ground), "point": points})
+    parts = folders.publish(folder, _manifest(sample), {role: _bytes(t) for role, t in tables.items()}, overwrite)
+    return replace(sample, records_path=str(folder / parts["records"]["file"]))
+
+
+def load(folder: Location) -> Sample:
+    """Open a sparsifier. If a writer replaces it under our hands, open the new one."""
+    try:
+        manifest = folders.read_manifest(folder)
+        while True:
+            try:
+                return _sample(folder, manifest)
+            except InputError:
+                earlier, manifest = manifest, folders.read_manifest(folder)
+                if manifest == earlier:
+                    raise
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{folder} cannot be read: {error}") from None
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{folder / folders.MANIFEST} is damaged ({error!r}). Build or copy it again.") from None
+
+
+def _manifest(sample: Sample) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "records": sample.summary.records,
+        "useful_records": sample.summary.useful,
+        "elements": sample.n,
+        "sparsifier_size": len(sample.rows),
+        "kappa": sample.kappa,
+        "epsilon": sample.guarantee.epsilon,
+        "delta": sample.delta,
+        "k": sample.k,
+        "seed": sample.seed,
+        "importance": sample.summary.method.value,
+        "worst_singleton_error": sample.worst_error,
+        "skipped_rows": sum(batch.skipped_rows for batch in sample.batches),
+        "terms": [
+            {"definition": term.definition(), "shape": term.shape.options(), "reading": reading}
+            for term, reading in zip(sample.terms, sample.reading, strict=True)
+        ],
+        "batches": [asdict(batch) for batch in sample.batches],
+    }
+
+
+def _sample(folder: Location, manifest: dict[str, Any]) -> Sample:
+    if manifest["format_version"] != FORMAT_VERSION:
+        raise InputError(
+            f"{folder} has format_version {manifest['format_version']!r}, and this release reads {FORMAT_VERSION}. "
+            "Upgrade sparsify-spark."
+        )
+    tables = {
+        role: pq.ParquetFile(pa.BufferReader(folders.read_part(folder, part))).read()
+        for role, part in manifest["parts"].items()
+    }
+    summary = Summary(
+        ground=_ground(tables["elements"]),
+        totals=to_numpy(tables["elements"]["total"]),
+        records=manifest["records"],
+        useful=manifest["useful_records"],
+        method=Method(manifest["importance"]),
+        table=to_numpy(tables["table"]["value"]) if "table" in tables else None,
+    )
+    rows = tables["records"]
+    return Sample(
+        terms=tuple(_term(term, tables.get(f"candidates{i}")) for i, term in enumerate(manifest["terms"])),
+        summary=summary,
+        rows=rows.cast(SCHEMA.set(0, rows.schema.field("id"))),
+        kappa=float(manifest["kappa"]),
+        delta=float(manifest["delta"]),
+        k=manifest["k"],
+        seed=manifest["seed"],
+        batches=tuple(Batch(**batch) for batch in manifest["batches"]),
+        reading=tuple(term["reading"] for term in manifest["terms"]),
+        worst_error=manifest["worst_singleton_error"],
+        records_path=str(folder / manifest["parts"]["records"]["file"]),
+    )
+
+
+def _term(stored: dict[str, Any], table: pa.Table | None) -> Term:
+    definition = stored["definition"]
+    candidates = None if table is None else Candidates(_ground(table), points_in(table), definition["metric"])
+    shape = Shape.of(stored["shape"])
+    return Term(family_of(definition), shape, definition.get("radius"), definition["coefficient"], candidates)
+
+
+def _ids(ground: GroundSet) -> pa.Array:
+    return pa.array(ground.ids(range(len(ground))), pa.int64() if ground.integers else pa.string())
+
+
+def _ground(table: pa.Table) -> GroundSet:
+    ids = table["element"]
+    return GroundSet(tuple(map(str, ids.to_pylist())), integers=pa.types.is_integer(ids.type))
+
+
+def _bytes(table: pa.Table) -> memoryview:
+    sink = pa.BufferOutputStream()
+    pq.write_table(table, sink, compression="zstd", store_schema=False)
+    return memoryview(sink.getvalue())
