@@ -1,0 +1,32 @@
+"""Pick the best few elements from billions of records: sparsify on Spark, solve on the sample, certify on it all.
+
+The names below are the whole public interface. The submodules are private and may change in any release.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sparsify_spark.api.building import build, certify, run
+    from sparsify_spark.api.result import Result
+    from sparsify_spark.api.selecting import select
+    from sparsify_spark.api.sparsifier import Sparsifier, evaluate, inspect, load
+    from sparsify_spark.errors import InputError
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "Result", "Sparsifier", "build", "certify", "evaluate", "inspect", "load", "run", "select"]
+
+# Executors import this package too, so a name's module is loaded only when the name is used.
+_HOMES = ("errors", "api.result", "api.sparsifier", "api.selecting", "api.building")
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for home in _HOMES:
+            if found := getattr(import_module(f"{__name__}.{home}"), name, None):
+                return found
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,118 @@
+"""Each command: its words, its options and the API call behind it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, TypedDict
+
+import sparsify_spark as api
+from sparsify_spark import options as o
+from sparsify_spark.errors import InputError
+from sparsify_spark.options import Option, within
+
+
+class SetOptions(TypedDict, total=False):
+    """The set"""
+
+    set: Annotated[o.Ids, Option("A,B", "its elements; quote one that holds a comma, as in CSV")]
+
+
+class SparkOptions(TypedDict, total=False):
+    """Spark (spark-submit's own settings are left as they are)"""
+
+    master: Annotated[str, Option("URL", "the master to start on (local[*])")]
+    remote: Annotated[str, Option("URL", "a Spark Connect server, such as sc://localhost")]
+
+
+@dataclass(frozen=True)
+class Call:
+    folder: str
+    inputs: list[str] | None
+    options: dict[str, Any]
+    spark: Any  # starts Spark when it is called
+
+
+@dataclass(frozen=True)
+class Command:
+    summary: str
+    example: str
+    groups: tuple[type, ...]
+    call: Callable[[Call], api.Result]
+    folder: bool = True  # its first argument is a sparsifier
+    inputs: str | None = None  # what its other arguments are
+
+
+def _stored(call: Call) -> None:
+    if "out" not in call.options:
+        raise InputError("No output is given. Add --out DIR.")
+
+
+def _members(call: Call) -> o.Ids:
+    if "set" not in call.options:
+        raise InputError("No set is given. Add --set A,B,C.")
+    return call.options["set"]
+
+
+def _build(call: Call) -> api.Result:
+    _stored(call)
+    return api.inspect(api.build(call.inputs, spark=call.spark, **within(call.options, o.BuildOptions)))
+
+
+def _run(call: Call) -> api.Result:
+    return api.run(call.inputs, spark=call.spark, **within(call.options, o.RunOptions))
+
+
+def _certify(call: Call) -> api.Result:
+    options = within(call.options, o.CertifyOptions)
+    return api.certify(call.folder, call.inputs, _members(call), spark=call.spark, **options)
+
+
+_TERM = (o.ObjectiveOptions, o.ShapeOptions, o.ReadingOptions)
+_BUILD = (o.OutputOptions, o.SizeOptions, *_TERM, o.SamplingOptions, o.SeedOptions)
+_FILES = "files, folders or globs"
+
+COMMANDS = {
+    "run": Command(
+        "Build a sparsifier, select on it, and certify the answer on the full data.",
+        "run data/trips.csv --objective facility-location --coords lat,lon --metric haversine \\\n"
+        "      --candidates data/sites.csv --candidate-id site -k 3 --out out/trips",
+        (*_BUILD, o.SolverOptions, SparkOptions),
+        _run,
+        folder=False,
+        inputs=_FILES,
+    ),
+    "build": Command(
+        "Reduce the records to a sparsifier, in two passes on Spark.",
+        "build data/baskets.dat --objective coverage -k 5 --out out/baskets",
+        (*_BUILD, SparkOptions),
+        _build,
+        folder=False,
+        inputs=_FILES,
+    ),
+    "select": Command(
+        "Pick the best set on a sparsifier, without Spark.",
+        "select out/baskets -k 3",
+        (o.SizeOptions, o.SolverOptions, o.SeedOptions),
+        lambda call: api.select(call.folder, **within(call.options, o.SelectOptions)),
+    ),
+    "certify": Command(
+        "Find a set's exact value, and a bound on the best set, in one pass on Spark.",
+        "certify out/baskets data/baskets.dat --set milk,bread,coffee",
+        (SetOptions, o.SizeOptions, *_TERM, SparkOptions),
+        _certify,
+        inputs=f"{_FILES}, read as the build read them unless the options say otherwise",
+    ),
+    "evaluate": Command(
+        "Estimate a set's value on a sparsifier, without Spark.",
+        "evaluate out/baskets --set milk,bread",
+        (SetOptions,),
+        lambda call: api.evaluate(call.folder, _members(call)),
+    ),
+    "inspect": Command(
+        "Show what a sparsifier holds and guarantees.",
+        "inspect out/baskets",
+        (),
+        lambda call: api.inspect(call.folder),
+    ),
+}

@@ -1,0 +1,1 @@
+"""From files, tables and DataFrames to checked records, in Spark SQL."""

@@ -1,0 +1,73 @@
+"""Formats that carry their own types: Parquet, ORC and JSON."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from pyspark.sql import Column, DataFrame, DataFrameReader, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from sparsify_spark.errors import InputError
+from sparsify_spark.files.dialect import plain
+from sparsify_spark.files.formats import DataFile, Layout
+from sparsify_spark.files.text import read_text
+from sparsify_spark.inputs.lines import read_lines
+from sparsify_spark.inputs.table import PROBLEM, Table, by_root, file_column, spark_path, union
+from sparsify_spark.sparsifier.shape import Shape
+
+
+def read_columnar(spark: SparkSession, files: Sequence[DataFile], layout: Layout, shape: Shape) -> Table:
+    frames = [_load(lambda: spark.read.format(str(layout.format)), group, shape) for group in by_root(files)]
+    return Table(union(frames))
+
+
+def read_json(spark: SparkSession, files: Sequence[DataFile], layout: Layout, shape: Shape) -> Table:
+    head = read_text(files[0].location, layout.encoding)
+    array = head.text.lstrip().startswith("[")
+    if head.encoding != "utf-8" and not array:
+        return _read_encoded_json(spark, files, layout)
+
+    def reader() -> DataFrameReader:
+        return spark.read.format("json").options(multiLine=array, columnNameOfCorruptRecord=PROBLEM)
+
+    frame = union([_load(reader, group, shape) for group in by_root(files)])
+    if PROBLEM not in frame.columns:
+        return Table(frame)
+    if len(frame.columns) == 2:
+        raise InputError(f"{files[0].location} is not JSON Lines. Write one object on each line, or set --format.")
+    # Spark finds a broken line only while it parses some column of it, so the condition names them all.
+    parsed = F.struct(*(frame[at] for at, name in enumerate(frame.columns) if name != PROBLEM))
+    problem = F.when(F.col(PROBLEM).isNotNull() & F.to_json(parsed).isNotNull(), _not_json(F.col(PROBLEM)))
+    return Table(frame.withColumn(PROBLEM, problem))
+
+
+def _read_encoded_json(spark: SparkSession, files: Sequence[DataFile], layout: Layout) -> Table:
+    """Spark's JSON reader knows few encodings, so decode the lines first. The first lines give the types."""
+    lines = read_lines(spark, files, layout).where(F.trim("line") != "")
+    sample = "[" + ",".join(read_text(files[0].location, layout.encoding).text.strip().splitlines()) + "]"
+    try:
+        kinds = spark.range(1).select(F.schema_of_json(F.lit(sample))).collect()[0][0]
+    except Exception:
+        raise InputError(f"{files[0].location} is not JSON Lines. Write one object on each line.") from None
+    schema = kinds.removeprefix("ARRAY<").removesuffix(">>") + f", {PROBLEM}: STRING>"
+    row = F.from_json("line", schema, {"columnNameOfCorruptRecord": PROBLEM})
+    frame = lines.withColumn("line", row).select("line.*", *lines.drop("line").columns)
+    return Table(frame.withColumn(PROBLEM, _not_json(F.col(PROBLEM))))
+
+
+def _not_json(line: Column) -> Column:
+    return F.concat(
+        F.lit("The line '"), F.substring(line, 1, 120), F.lit("' is not JSON of the same types as the rest.")
+    )
+
+
+def _load(reader: Callable[[], DataFrameReader], files: Sequence[DataFile], shape: Shape) -> DataFrame:
+    """Read files under one root. An id in a folder's name, such as store=007, is read as text."""
+    paths = list(dict.fromkeys(spark_path(file.root) for file in files))
+    frame = reader().load(paths)
+    ids = set(map(plain, files[0].partitions)) & set(map(plain, shape.label_columns))
+    if ids:
+        kinds = [T.StructField(f.name, T.StringType()) if plain(f.name) in ids else f for f in frame.schema]
+        frame = reader().schema(T.StructType(kinds)).load(paths)
+    return frame.select("*", file_column())

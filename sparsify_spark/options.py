@@ -1,0 +1,171 @@
+"""Every option, once. The API's keywords, the command's flags and a config file's keys all come from here."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from numbers import Integral, Real
+from typing import Annotated, Any, TypedDict, get_type_hints
+
+from sparsify_spark.errors import flag, refuse
+from sparsify_spark.files.formats import FORMATS
+from sparsify_spark.objectives import FAMILIES
+from sparsify_spark.objectives.distances import METRICS
+
+Names = str | Sequence[str]  # "a,b" or ["a", "b"]
+Ids = str | Sequence[int | str]
+Table = Any  # a path; a Spark, pandas or Arrow table; or a mapping from the first column to the second
+
+
+@dataclass(frozen=True)
+class Option:
+    metavar: str
+    help: str
+    choices: Sequence[str] = ()
+    above: float = -math.inf
+    least: float = -math.inf
+    below: float = math.inf
+    most: float = math.inf
+    path: bool = False  # in a config file, relative to that file
+    kind: Any = None  # the annotated type
+
+    def fault(self, name: str, value: Any) -> str | None:
+        if self.kind in (int, float):
+            number = isinstance(value, Integral if self.kind is int else Real) and not isinstance(value, bool)
+            if number and self.above < value < self.below and self.least <= value <= self.most:
+                return None
+            limits = {"above": self.above, "at least": self.least, "below": self.below, "at most": self.most}
+            allowed = " and ".join(f"{word} {limit:g}" for word, limit in limits.items() if math.isfinite(limit))
+            return f"{flag(name)} is {value!r}. Give a {'whole ' * (self.kind is int)}number {allowed}".strip() + "."
+        if self.kind in (str, bool) and not isinstance(value, self.kind):
+            return f"{flag(name)} is {value!r}. Give {'text' if self.kind is str else 'true or false'}."
+        if self.kind in (Names, Ids) and not hasattr(value, "__iter__"):
+            return f"{flag(name)} is {value!r}. Give a list, or names with commas between them."
+        if self.choices and value not in self.choices:
+            return f"{flag(name)} is {value!r}. Choose one of {', '.join(map(repr, self.choices))}."
+        return None
+
+
+class ShapeOptions(TypedDict, total=False):
+    """Input shape"""
+
+    id: Annotated[Names, Option("COLS", "the record's id; with one, the sample depends on the data and seed alone")]
+    weight: Annotated[str, Option("COL", "the record's weight")]
+    items: Annotated[str, Option("COL", "list shape: the record's elements")]
+    values: Annotated[str, Option("COL", "list shape: a value for each of those elements")]
+    element: Annotated[str, Option("COL", "long shape: the element of a (record, element) row")]
+    value: Annotated[str, Option("COL", "long shape: the pair's value")]
+    distance: Annotated[str, Option("COL", "long shape: the pair's distance")]
+    coords: Annotated[Names, Option("COLS", "points shape: the coordinate columns, or one array column")]
+
+
+class ReadingOptions(TypedDict, total=False):
+    """Reading"""
+
+    format: Annotated[str, Option("NAME", "the files' format, where their names do not show it", FORMATS)]
+    table: Annotated[str, Option("NAME", "a catalog table to read in place of files")]
+    where: Annotated[str, Option("SQL", "read only the rows that meet this condition")]
+    skip_bad_rows: Annotated[bool, Option("", "count bad rows and go on, rather than stop at the first")]
+    encoding: Annotated[str, Option("NAME", "the text's encoding, such as windows-1252")]
+    delimiter: Annotated[str, Option("CHAR", "what divides the fields of a row")]
+    decimal: Annotated[str, Option("MARK", "the decimal mark", (".", ","))]
+    list_separator: Annotated[str, Option("CHAR", "what divides a list typed into one cell")]
+    columns: Annotated[Names, Option("NAMES", "the column names of a file that has no header")]
+    multiline: Annotated[bool, Option("", "quoted fields may hold line breaks, even far into a large file")]
+    sheet: Annotated[str, Option("NAME", "the sheet of a workbook")]
+
+
+class ObjectiveOptions(TypedDict, total=False):
+    """Objective"""
+
+    objective: Annotated[Any, Option("NAME", ", ".join(FAMILIES))]
+    candidates: Annotated[Table, Option("FILE", "points shape: the elements and their coordinates", path=True)]
+    candidate_id: Annotated[str, Option("COL", "the id column of the candidates")]
+    candidate_coords: Annotated[Names, Option("COLS", "their coordinate columns, if not named as in --coords")]
+    metric: Annotated[str, Option("NAME", "haversine takes latitude, longitude and gives metres", METRICS)]
+    radius: Annotated[float, Option("R", "the distance within which an element serves a record", least=0)]
+
+
+class TermOptions(ShapeOptions, ReadingOptions, ObjectiveOptions, total=False):
+    """One objective on one input."""
+
+
+class SizeOptions(TypedDict, total=False):
+    """Size of the answer"""
+
+    k: Annotated[int, Option("K", "how many elements to pick; when building, the largest set to protect", least=1)]
+
+
+class SamplingOptions(TypedDict, total=False):
+    """Sampling"""
+
+    epsilon: Annotated[float, Option("E", "the relative error allowed on any protected set (0.1)", least=1e-9)]
+    delta: Annotated[float, Option("D", "the chance that the guarantee fails (0.01)", above=0, below=1)]
+    size: Annotated[int, Option("M", "keep about this many records, and report the ε that they give", least=1)]
+    kappa: Annotated[str | float, Option("RULE", "tight (the default), paper, or κ itself")]
+    batch: Annotated[str, Option("NAME", "a name that tells this input from an equal one in a later merge")]
+    driver_limit_mb: Annotated[int, Option("MB", "refuse a sample that needs more memory than this (2048)", least=1)]
+
+
+class SeedOptions(TypedDict, total=False):
+    """Randomness"""
+
+    seed: Annotated[int, Option("N", "the seed of every random choice (0)", least=0, below=2**63)]
+
+
+class OutputOptions(TypedDict, total=False):
+    """Output"""
+
+    out: Annotated[Any, Option("DIR", "where to store the sparsifier", path=True)]
+    overwrite: Annotated[bool, Option("", "replace an earlier output")]
+
+
+class SolverOptions(TypedDict, total=False):
+    """Selection"""
+
+    optimizer: Annotated[str, Option("NAME", "lazy by default", ("lazy", "naive"))]
+
+
+class BuildOptions(TermOptions, SizeOptions, SamplingOptions, SeedOptions, OutputOptions, total=False):
+    """The keywords of `build`."""
+
+
+class SelectOptions(SizeOptions, SolverOptions, SeedOptions, total=False):
+    """The keywords of `select`."""
+
+
+class CertifyOptions(TermOptions, SizeOptions, total=False):
+    """The keywords of `certify`."""
+
+
+class RunOptions(BuildOptions, SelectOptions, total=False):
+    """The keywords of `run`."""
+
+
+def described(*groups: type) -> dict[str, Option]:
+    """The options of these groups, by name."""
+    hints = (item for group in groups for item in get_type_hints(group, include_extras=True).items())
+    return {name: replace(hint.__metadata__[0], kind=hint.__origin__) for name, hint in hints}
+
+
+def checked(options: Mapping[str, Any], *groups: type) -> dict[str, Any]:
+    """The options that are not None. All their faults come in one error."""
+    known = described(*groups)
+    given = {name: value for name, value in options.items() if value is not None}
+    faults = []
+    for name, value in given.items():
+        if name not in known:
+            near = get_close_matches(name, known, n=1)
+            faults.append(f"{name!r} is not an option here. " + (f"Did you mean {near[0]!r}?" if near else "Drop it."))
+        elif fault := known[name].fault(name, value):
+            faults.append(fault)
+    refuse(faults)
+    return {
+        name: known[name].kind(value) if known[name].kind in (int, float) else value for name, value in given.items()
+    }
+
+
+def within(options: Mapping[str, Any], *groups: type) -> dict[str, Any]:
+    """The options that belong to these groups."""
+    known = described(*groups)
+    return {name: value for name, value in options.items() if name in known}

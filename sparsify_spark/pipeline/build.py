@@ -1,0 +1,88 @@
+"""Reduce, broadcast, map: from records to a sparsifier."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Sequence
+from datetime import datetime, timezone
+
+from sparsify_spark.inputs.records import Records
+from sparsify_spark.pipeline import guards
+from sparsify_spark.pipeline.draws import Draws
+from sparsify_spark.pipeline.sampling import Sampler, Scorer
+from sparsify_spark.pipeline.sizing import memory_ceiling, size_curve
+from sparsify_spark.pipeline.totals import first_pass
+from sparsify_spark.progress import step, warn
+from sparsify_spark.sparsifier.guarantee import Guarantee, log_sets
+from sparsify_spark.sparsifier.importance import importance_of
+from sparsify_spark.sparsifier.request import Sampling
+from sparsify_spark.sparsifier.rows import assemble
+from sparsify_spark.sparsifier.sample import Batch, Sample
+from sparsify_spark.sparsifier.summary import Method, Summary
+
+
+def build_sample(inputs: Sequence[Records], request: Sampling) -> Sample:
+    seconds: dict[str, float] = {}
+    skipped = count_skipped(inputs)
+    with step("Pass 1: totals", seconds, "totals"):
+        summary, censuses = first_pass(inputs)
+
+    fingerprint = _fingerprint(inputs, summary, request.batch)
+    importance = importance_of(summary, request.k)
+    samplers = []
+    for index, (records, census) in enumerate(zip(inputs, censuses, strict=True)):
+        scorer = Scorer(records.term, summary.ground.labels, importance)
+        samplers.append(Sampler(records, census, summary, scorer, Draws(request.seed, index, fingerprint)))
+    kappa = _kappa(samplers, summary, request, seconds)
+    with step("Pass 2: sampling", seconds, "sampling"):
+        parts = [table for sampler in samplers for table in sampler.sample(kappa)]
+
+    created = datetime.now(timezone.utc).isoformat(timespec="seconds")
+    described = [records.source.describe() for records in inputs]
+    sample = Sample(
+        terms=tuple(records.term for records in inputs),
+        summary=summary,
+        rows=assemble(parts, text_ids=any(records.text_ids for records in inputs)),
+        kappa=kappa,
+        delta=request.delta,
+        k=request.k,
+        seed=request.seed,
+        batches=(Batch(fingerprint, request.batch, created, described, summary.records, skipped, seconds),),
+        reading=tuple(records.source.reading() for records in inputs),
+    ).self_checked()
+    guards.check_ids(sample, inputs)
+    return sample
+
+
+def count_skipped(inputs: Sequence[Records]) -> int:
+    frames = [records.bad_rows for records in inputs if records.bad_rows is not None]
+    if not frames:
+        return 0
+    with step("Counting bad rows"):
+        skipped = sum(frame.count() for frame in frames)
+    if skipped:
+        warn(f"Bad rows skipped: {skipped:,}. Run without --skip-bad-rows to see one.")
+    return skipped
+
+
+def _kappa(samplers: Sequence[Sampler], summary: Summary, request: Sampling, seconds: dict[str, float]) -> float:
+    """κ by the rule or for the size, once it is certain that the driver can hold the sample."""
+    n = len(summary.ground)
+    log_m = log_sets(n, request.k)
+    kappa = request.kappa_for(n, request.k, log_m)
+    most = kappa * n if summary.method is Method.SINGLETONS else summary.records  # Σp ≤ n
+    if request.size or memory_ceiling(samplers, most) > request.driver_limit_mb * 2**20:
+        with step("Sizing the sample", seconds, "sizing"):
+            curve = size_curve(samplers, request.size or 0)
+        kappa = curve.kappa_for(curve.size, request.size) if request.size else kappa
+        guards.check_memory(curve, Guarantee(kappa, request.delta, log_m), request.driver_limit_mb)
+    return kappa
+
+
+def _fingerprint(inputs: Sequence[Records], summary: Summary, name: str | None) -> str:
+    """Tells batches apart by their content and their files' names, wherever those files are kept."""
+    sources = [(sorted(file.location.name for file in r.source.files), r.source.where) for r in inputs]
+    totals = [f"{total:.7g}" for total in summary.totals]  # the order of a sum changes its last digits
+    facts = (name, sources, summary.records, summary.ground.labels, totals)
+    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:32]

@@ -1,0 +1,88 @@
+"""The last pass: what a set is worth on the full data, and the linear bounds on every other set."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsify_spark.arrays import Array
+from sparsify_spark.elements import GroundSet
+from sparsify_spark.inputs.records import Records
+from sparsify_spark.objectives.block import Block
+from sparsify_spark.objectives.family import Family
+from sparsify_spark.pipeline.passes import reduce_blocks
+from sparsify_spark.pipeline.tally import Tally
+from sparsify_spark.pipeline.totals import check_not_empty
+from sparsify_spark.solve.bounds import Bound
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    ground: GroundSet  # the sparsifier's elements, then any others that the input has
+    records: int
+    value: float
+    whole: float  # F(E)
+    linears: list[tuple[float, Array]]  # the constant and the slopes of each bound
+    # The rest speak of the first term alone.
+    covered_share: float  # the share of the weight on records to which the set gives anything
+    mean_distance: float | None
+    unreached: int | None  # records with no distance to any member
+
+
+@dataclass(frozen=True, eq=False)
+class _Inspector:
+    family: Family
+    members: Array
+    bounds: Sequence[Bound]
+
+    def __call__(self, block: Block, tally: Tally) -> None:
+        family, weights = self.family, block.weights
+        chosen = block.only(self.members) if family.max_type else block
+        values = family.values(chosen, chosen.by_element(self.members))
+        tally.add("records", len(block))
+        tally.add("weight", weights.sum())
+        tally.add("value", values @ weights)
+        tally.add("covered", (values > 0) @ weights)
+        tally.add("whole", family.values(block, block.by_element(np.ones(block.n, dtype=bool))) @ weights)
+        if chosen.distances is not None:
+            near = chosen.only(self.members)
+            assert near.distances is not None
+            nearest = -near.record_max(-near.distances, empty=-np.inf)
+            reached = np.isfinite(nearest)
+            tally.add("distance", nearest[reached] @ weights[reached])
+            tally.add("reached_weight", reached @ weights)
+            tally.add("unreached", len(block) - reached.sum())
+        for index, bound in enumerate(self.bounds):
+            constant, slopes = bound.linear(family, block)
+            tally.add(f"constant{index}", constant)
+            tally.add(f"slopes{index}", slopes)
+
+
+def measure(inputs: Sequence[Records], ground: GroundSet, members: Array, bounds: Sequence[Bound]) -> Measured:
+    found = [
+        reduce_blocks(records.content, records.term, _Inspector(records.term.family, members, bounds), ground.labels)
+        for records in inputs
+    ]
+    check_not_empty(found)
+    others = set().union(*(figures.labels for figures in found)) - set(ground.labels)
+    ground = GroundSet((*ground.labels, *sorted(others)), ground.integers and not others)
+
+    def total(name: str) -> float:
+        return sum(figures.sum(name) for figures in found)
+
+    first, distances = found[0], inputs[0].term.shape.has_distances
+    return Measured(
+        ground=ground,
+        records=round(total("records")),
+        value=total("value"),
+        whole=total("whole"),
+        linears=[
+            (total(f"constant{index}"), np.sum([figures.sums(f"slopes{index}", ground) for figures in found], axis=0))
+            for index in range(len(bounds))
+        ],
+        covered_share=first.sum("covered") / (first.sum("weight") or 1.0),
+        mean_distance=first.sum("distance") / first.sum("reached_weight") if first.sum("reached_weight") else None,
+        unreached=round(first.sum("unreached")) if distances else None,
+    )

@@ -1,0 +1,53 @@
+"""Checks that the sample is one that the guarantee speaks of."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pyspark.sql import functions as F
+
+from sparsify_spark.errors import InputError
+from sparsify_spark.inputs.records import Records
+from sparsify_spark.pipeline.sizing import SizeCurve
+from sparsify_spark.sparsifier.guarantee import Guarantee
+from sparsify_spark.sparsifier.rows import repeated_id
+from sparsify_spark.sparsifier.sample import Sample
+
+_ALWAYS_CHECK_IDS = 2_000_000  # records; past this, a shuffle of all the ids would cost more than both passes
+
+
+def check_memory(curve: SizeCurve, guarantee: Guarantee, limit_mb: int) -> None:
+    needed = curve.memory(guarantee.kappa) / 2**20
+    if needed <= limit_mb:
+        return
+    kappa = curve.kappa_for(curve.memory, 0.9 * limit_mb * 2**20)
+    epsilon = replace(guarantee, kappa=kappa).epsilon
+    remedies = [f"--size {float(f'{curve.size(kappa):.2g}'):.0f}"] + (
+        [f"--epsilon {epsilon * 1.01:.3g}"] if epsilon else []
+    )
+    raise InputError(
+        f"The sample would hold about {curve.size(guarantee.kappa):,.0f} records and take {needed:,.0f} MB on the "
+        f"driver, over the limit of {limit_mb:,} MB. Use {' or '.join(remedies)}, or raise --driver-limit-mb."
+    )
+
+
+def check_ids(sample: Sample, inputs: Sequence[Records]) -> None:
+    """Rows that share an id share a draw, which voids the guarantee.
+
+    Such rows show among the kept ones. All the ids are compared where that is cheap, or where the sample looks wrong.
+    """
+    thorough = sample.summary.records <= _ALWAYS_CHECK_IDS or sample.breached
+    for index, records in enumerate(inputs):
+        shape = records.term.shape
+        if not shape.id or shape.element:
+            continue
+        repeated = repeated_id(sample.rows, index)
+        if repeated is None and thorough and len(sample.rows) < sample.summary.records:
+            twice = records.frame.groupBy("id").count().where(F.col("count") > 1).limit(1).collect()
+            repeated = twice[0][0] if twice else None
+        if repeated is not None:
+            raise InputError(
+                f"The id column {','.join(shape.id)!r} is not unique: {str(repeated)!r} is on several rows, and each "
+                "row is a record. Give --id a unique column or several columns, or leave --id out."
+            )

@@ -1,0 +1,91 @@
+"""How large the sample will be at any κ, from a pilot pass. It serves --size and the guard on the driver's memory."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sparsify_spark.arrays import Array
+from sparsify_spark.pipeline import tally as tallies
+from sparsify_spark.pipeline.passes import Batches, combined, map_batches
+from sparsify_spark.pipeline.sampling import Sampler
+from sparsify_spark.pipeline.tally import Tally
+from sparsify_spark.sparsifier.rows import keep
+from sparsify_spark.sparsifier.term import to_numpy
+
+_PER_OCTAVE = 8
+_BUCKETS = 400 * _PER_OCTAVE  # importances from 1 down to 2^-400
+_WHOLE_PILOT = 1_000_000  # up to this many records, the pilot reads them all and the curve is exact
+_ROW_BYTES, _ENTRY_BYTES = 150, 24  # on the driver, with working copies
+
+
+@dataclass(frozen=True, eq=False)
+class SizeCurve:
+    """A histogram of the importances."""
+
+    importances: Array  # the mean of each bucket
+    counts: Array
+    bytes: Array
+
+    def size(self, kappa: float) -> float:
+        return float(np.minimum(kappa * self.importances, 1.0) @ self.counts)
+
+    def memory(self, kappa: float) -> float:
+        return float(np.minimum(kappa * self.importances, 1.0) @ self.bytes)
+
+    def kappa_for(self, measure: Callable[[float], float], target: float) -> float:
+        """The κ at which `size` or `memory` reaches the target, or one that keeps everything."""
+        low, high = 1e-6, 2 / float(self.importances.min(initial=1.0))
+        if measure(high) > target:
+            for _ in range(80):
+                middle = math.sqrt(low * high)
+                low, high = (middle, high) if measure(middle) < target else (low, middle)
+        return float(f"{high:.6g}")  # so that the order of a sum cannot change the sample
+
+
+def memory_ceiling(samplers: Sequence[Sampler], records: float) -> float:
+    """The most that so many records can take, from pass 1 alone."""
+    return sum(
+        min(
+            _bytes(sampler, sampler.census.records, sampler.census.entries),
+            _bytes(sampler, records, records * sampler.census.widest),
+        )
+        for sampler in samplers
+    )
+
+
+def _bytes(sampler: Sampler, records: Any, entries: Any) -> Any:
+    candidates = sampler.records.term.candidates
+    return records * (_ROW_BYTES + (16 * candidates.coordinates.shape[1] if candidates else 0)) + entries * _ENTRY_BYTES
+
+
+def size_curve(samplers: Sequence[Sampler], size: int) -> SizeCurve:
+    """Estimate the histogram from a sample a few times `size`, with draws of its own, so κ is independent of u_i."""
+    whole = samplers[0].summary.records <= max(_WHOLE_PILOT, size)
+    counts, sums, memory = np.sum([_pilot(s, math.inf if whole else 4.0 * max(size, 1000)) for s in samplers], axis=0)
+    seen = counts > 0
+    return SizeCurve(sums[seen] / counts[seen], counts[seen], memory[seen])
+
+
+def _pilot(sampler: Sampler, kappa: float) -> list[Array]:
+    scorer = sampler.scorer
+
+    def task(batches: Batches) -> Batches:
+        tally = Tally()
+        for batch, block, importances in scorer.scored(batches):
+            kept = keep(to_numpy(batch["draw"]), importances, min(kappa, 1e300))
+            importances = importances[kept]
+            stands_for = 1 / np.minimum(kappa * importances, 1.0)
+            buckets = np.minimum(-_PER_OCTAVE * np.log2(importances), _BUCKETS - 1).astype(int)
+            entries = block.record_sum(block.values > 0)[kept]
+            for name, amounts in {"count": 1.0, "sum": importances, "entries": entries}.items():
+                tally.table(name, _BUCKETS)[:] += np.bincount(buckets, stands_for * amounts, _BUCKETS)
+        yield from tally.batches()
+
+    figures = combined(map_batches(sampler.candidates(sampler.records.frame, kappa, "pilot"), task, tallies.SCHEMA))
+    counts, sums, entries = (figures.table(name, _BUCKETS) for name in ("count", "sum", "entries"))
+    return [counts, sums, _bytes(sampler, counts, entries)]

@@ -1,0 +1,1 @@
+"""Optimisation on the driver, in NumPy and SciPy. Nothing here imports PySpark."""

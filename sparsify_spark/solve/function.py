@@ -1,0 +1,117 @@
+"""F′, the weighted sum over a sparsifier's records, as the optimisers see it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparsify_spark.arrays import Array, indicator
+from sparsify_spark.objectives.block import Block, DenseBlock, SparseBlock
+from sparsify_spark.objectives.family import Family
+from sparsify_spark.sparsifier.sample import Sample
+
+_DENSE_FROM = 0.3  # the share of non-zero entries from which dense storage is the faster
+
+
+@dataclass(frozen=True, eq=False)
+class SetFunction:
+    n: int
+    parts: Sequence[tuple[Family, Block]]
+
+    @classmethod
+    def of(cls, sample: Sample) -> SetFunction:
+        parts = [(term.family, block) for at, term in enumerate(sample.terms) for block in _loaded(sample.blocks(at))]
+        return cls(sample.n, parts)
+
+    @property
+    def monotone(self) -> bool:
+        return all(family.monotone for family, _ in self.parts)
+
+    @property
+    def max_type(self) -> bool:
+        return all(family.max_type for family, _ in self.parts)
+
+    def value(self, members: Iterable[int]) -> float:
+        mask = indicator(list(members), self.n)
+        return float(sum(family.values(block, block.by_element(mask)) @ block.weights for family, block in self.parts))
+
+    def start(self, members: Iterable[int] = ()) -> Growing:
+        growing = Growing(self)
+        for element in members:
+            growing.add(element)
+        return growing
+
+
+class Growing:
+    """A set that grows one element at a time."""
+
+    def __init__(self, function: SetFunction) -> None:
+        self._n = function.n
+        self._trackers = [family.tracker(block) for family, block in function.parts]
+        self.members: list[int] = []
+
+    def gain(self, element: int) -> float:
+        return sum(tracker.gain(element) for tracker in self._trackers)
+
+    def gains(self) -> Array:
+        """The gain of every element; 0 for the members."""
+        gains = sum((tracker.gains() for tracker in self._trackers), np.zeros(self._n))
+        gains[self.members] = 0.0
+        return gains
+
+    def add(self, element: int) -> None:
+        for tracker in self._trackers:
+            tracker.add(element)
+        self.members.append(int(element))
+
+
+def _loaded(blocks: Iterable[Block]) -> Iterator[Block]:
+    """A term's blocks as one sparse block and one dense one, with equal records merged."""
+    sparse: list[SparseBlock] = []
+    dense: list[Block] = []
+    for block in blocks:
+        if isinstance(block, DenseBlock) and np.count_nonzero(block.values) > _DENSE_FROM * block.values.size:
+            dense.append(replace(block, distances=None))
+        else:
+            sparse.append(replace(block, distances=None).sparse())
+    if sparse:
+        yield merge_equal(SparseBlock.stacked(sparse) if len(sparse) > 1 else sparse[0])
+    if dense:
+        fields = [name for name in ("weights", "values", "caps") if getattr(dense[0], name) is not None]
+        joined = {name: np.concatenate([getattr(block, name) for block in dense], axis=-1) for name in fields}
+        yield merge_equal(replace(dense[0], **joined))
+
+
+def merge_equal(block: Block) -> Block:
+    """One record, with the sum of their weights, in place of records that are the same."""
+    first, group = equal_records(block)
+    if len(first) == len(block):
+        return block
+    return replace(block.take(first), weights=np.bincount(group, block.weights))
+
+
+def equal_records(block: Block) -> tuple[Array, Array]:
+    """One record of each kind, and each record's kind. Records are compared by a 64-bit hash of their entries."""
+    salts = np.random.default_rng(0).integers(2**64, size=block.n, dtype=np.uint64)
+    entries = _mixed(block.values.view(np.uint64) + block.by_element(salts))
+    if isinstance(block, SparseBlock):
+        sums = np.zeros(len(entries) + 1, dtype=np.uint64)
+        np.cumsum(entries, out=sums[1:])
+        hashes = np.diff(sums[block.offsets])
+    else:
+        hashes = entries.sum(axis=0)
+    if block.caps is not None:
+        hashes += _mixed(block.caps.view(np.uint64).copy())
+    _, first, group = np.unique(hashes, return_index=True, return_inverse=True)
+    return first, group
+
+
+def _mixed(bits: Array) -> Array:
+    """Spread each bit over the whole word, in place."""
+    for _ in range(2):
+        bits ^= bits >> np.uint64(32)
+        bits *= np.uint64(0x9E3779B97F4A7C15)
+    bits ^= bits >> np.uint64(32)
+    return bits
