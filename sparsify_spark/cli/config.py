@@ -73,7 +73,7 @@ def _path(path: Any, file: Location) -> str:
 
 def _flattened(table: Mapping[str, Any], prefix: str) -> dict[str, str]:
     """Under [spark], "spark.driver.memory", "driver.memory" and driver.memory are the same key."""
-    settings = {}
+    settings: dict[str, str] = {}
     for key, value in table.items():
         name = key if prefix == "spark" and key.split(".")[0] == "spark" else f"{prefix}.{key}"
         if isinstance(value, dict):

@@ -6,6 +6,7 @@ A check sits inside the column that it guards, so a pass pays only for the colum
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import reduce
 from operator import or_
 
@@ -89,7 +90,7 @@ class Columns:
         """A list of ids. A null list is an empty one."""
         column, kind = self._list(name, keys=True)
         if not isinstance(kind, T.IntegralType | T.StringType):
-            column, kind = F.transform(column, lambda item, kind=kind: _label(item, kind)), T.StringType()
+            column, kind = F.transform(column, _labeller(kind)), T.StringType()
         if isinstance(kind, T.StringType):
             bad = ~F.array_contains(column, "").eqNullSafe(False)
         else:  # array_contains gives null where it finds nothing but passes a null; `exists` is far slower
@@ -201,6 +202,10 @@ def _label(column: Column, kind: T.DataType) -> Column:
         text = F.when(whole, column.cast("long").cast("string")).otherwise(column.cast("string"))
         return F.when(~F.isnan(column), text)
     return column.cast("string")
+
+
+def _labeller(kind: T.DataType) -> Callable[[Column], Column]:
+    return lambda item: _label(item, kind)
 
 
 def _between(smallest: Column, largest: Column, least: float, most: float) -> Column:

@@ -100,7 +100,7 @@ def _read(spark: SparkSession, files: Sequence[DataFile], found: _Dialect, layou
 
     def equals(row: Row) -> Column:
         texts = [*row, *[""] * len(cells)]
-        return reduce(and_, (cell.eqNullSafe(text or None) for cell, text in zip(cells, texts, strict=False)))
+        return reduce(and_, (cell.eqNullSafe(F.lit(text or None)) for cell, text in zip(cells, texts, strict=False)))
 
     # The test for a blank row names every column. That also makes Spark count the fields of each row.
     for row in ((), *found.titles, *([] if layout.columns else [found.header])):

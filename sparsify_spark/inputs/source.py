@@ -125,7 +125,8 @@ def layout_of(options: Mapping[str, Any]) -> Layout:
             given[key] = "\t"
     if len(given.get("delimiter", ",")) != 1:
         raise InputError(f"--delimiter is {given['delimiter']!r}. Give one character, or the word tab.")
-    layout = Layout(**given | {"columns": tuple(split_names(given.get("columns", ())))})
+    given["columns"] = tuple(split_names(given.get("columns", ())))
+    layout = Layout(**given)
     return replace(layout, format=_ALIASES.get(str(layout.format), layout.format))
 
 

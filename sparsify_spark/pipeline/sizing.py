@@ -82,8 +82,8 @@ def _pilot(sampler: Sampler, kappa: float) -> list[Array]:
             stands_for = 1 / np.minimum(kappa * importances, 1.0)
             buckets = np.minimum(-_PER_OCTAVE * np.log2(importances), _BUCKETS - 1).astype(int)
             entries = block.record_sum(block.values > 0)[kept]
-            for name, amounts in {"count": 1.0, "sum": importances, "entries": entries}.items():
-                tally.table(name, _BUCKETS)[:] += np.bincount(buckets, stands_for * amounts, _BUCKETS)
+            for name, amounts in {"count": np.ones(len(kept)), "sum": importances, "entries": entries}.items():
+                np.add.at(tally.table(name, _BUCKETS), buckets, stands_for * amounts)
         yield from tally.batches()
 
     figures = combined(map_batches(sampler.candidates(sampler.records.frame, kappa, "pilot"), task, tallies.SCHEMA))

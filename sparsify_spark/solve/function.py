@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -80,7 +81,9 @@ def _loaded(blocks: Iterable[Block]) -> Iterator[Block]:
         yield merge_equal(SparseBlock.stacked(sparse) if len(sparse) > 1 else sparse[0])
     if dense:
         fields = [name for name in ("weights", "values", "caps") if getattr(dense[0], name) is not None]
-        joined = {name: np.concatenate([getattr(block, name) for block in dense], axis=-1) for name in fields}
+        joined: dict[str, Any] = {
+            name: np.concatenate([getattr(block, name) for block in dense], axis=-1) for name in fields
+        }
         yield merge_equal(replace(dense[0], **joined))
 
 

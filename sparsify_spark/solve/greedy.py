@@ -50,7 +50,7 @@ def lazy(scores: Scores) -> int | None:
     if scores.values[best] <= 0:
         return None
     tie = scores.values[best] * _TIE
-    return next(int(element) for element in np.flatnonzero(scores.values >= tie) if scores.refresh(element) >= tie)
+    return next(element for element in np.flatnonzero(scores.values >= tie).tolist() if scores.refresh(element) >= tie)
 
 
 def naive(scores: Scores) -> int | None:

@@ -95,4 +95,8 @@ def points_of(batch: pa.RecordBatch) -> Array:
 
 
 def to_numpy(column: pa.Array | pa.ChunkedArray) -> Array:
-    return column.to_numpy(zero_copy_only=False)
+    """A view of a numeric column without nulls. Arrow's own method imports pandas, which takes half a second."""
+    column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    assert not column.null_count
+    kind = np.dtype(f"{'f' if pa.types.is_floating(column.type) else 'i'}{column.type.bit_width // 8}")
+    return np.frombuffer(column.buffers()[1] or b"", kind, len(column), column.offset * kind.itemsize * bool(column))
