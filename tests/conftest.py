@@ -1,0 +1,64 @@
+import json
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from sparsify_spark.cli import main
+from sparsify_spark.cli.running import LazySpark
+
+ROOT = Path(__file__).parents[1]
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def spark(tmp_path_factory):
+    """One session for all the tests: local, or through Spark Connect if SPARK_REMOTE is set."""
+    from sparsify_spark.pipeline.session import start_session
+
+    folder = tmp_path_factory.mktemp("spark")
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT / "tests"), os.environ.get("PYTHONPATH")]))
+    options = {"spark.sql.shuffle.partitions": "2"}
+    if "SPARK_REMOTE" not in os.environ:
+        options["spark.sql.warehouse.dir"] = str(folder / "warehouse")
+        options["spark.driver.extraJavaOptions"] = "-XX:TieredStopAtLevel=1"  # many short jobs
+    session = start_session("local[2]", None, options, folder / "spark.log")
+    yield session
+    session.stop()
+
+
+@pytest.fixture
+def cli(request, capsys, monkeypatch):
+    """Run a command in this process, on the shared session. Gives its JSON, or its message if it is to fail."""
+    monkeypatch.setattr(LazySpark, "__call__", lambda _: request.getfixturevalue("spark"))
+
+    def run(*words, fails=False, text=False):
+        capsys.readouterr()
+        code = main([*map(str, words), *([] if text else ["--json"])])
+        out, err = capsys.readouterr()
+        assert code == (2 if fails else 0), err
+        if fails:
+            assert out == ""
+            assert "Traceback" not in err
+            return err[err.index("error: ") :]
+        return out if text else json.loads(out)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    folder = Path(os.environ.get("SPARSIFY_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the public data sets are not here; set SPARSIFY_DATA to their folder")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def program():
+    """The installed command."""
+    return str(Path(sys.executable).with_name("sparsify-spark"))

@@ -1,0 +1,102 @@
+"""Small random instances, and their translation into the package's own types."""
+
+from dataclasses import dataclass
+
+import brute
+import numpy as np
+import pyarrow.parquet as pq
+from hypothesis import strategies as st
+
+from sparsify_spark.elements import GroundSet
+from sparsify_spark.objectives import family_of
+from sparsify_spark.objectives.block import DenseBlock, SparseBlock
+from sparsify_spark.solve.function import SetFunction
+from sparsify_spark.sparsifier.summary import Summary
+
+MONOTONE = {"coverage": {}, "facility-location": {}}
+
+
+@dataclass
+class Instance:
+    objective: str
+    parameters: dict
+    n: int
+    records: list
+    weights: list
+    dense: bool = False
+
+    @property
+    def family(self):
+        return family_of({"objective": self.objective, **self.parameters})
+
+    @property
+    def block(self):
+        weights = np.array(self.weights, dtype=float)
+        if self.dense:
+            values = np.array([[record.get(j, 0.0) for record in self.records] for j in range(self.n)], dtype=float)
+            return DenseBlock(
+                n=self.n, weights=weights, elements=np.arange(self.n), values=self.family.from_values(values)
+            )
+        widths = np.array([len(record) for record in self.records])
+        elements = np.array([element for record in self.records for element in record], dtype=np.int64)
+        values = np.array([value for record in self.records for value in record.values()], dtype=float)
+        return SparseBlock.from_lists(self.n, weights, widths, elements, self.family.from_values(values))
+
+    @property
+    def function(self):
+        return SetFunction(self.n, [(self.family, self.block)])
+
+    @property
+    def summary(self):
+        totals = self.block.element_sums(self.family.singletons(self.block))
+        return Summary(GroundSet.of(map(str, range(self.n))), totals, len(self.records), len(self.records))
+
+    def value(self, members):
+        return brute.value(self.objective, self.records, self.weights, members, **self.parameters)
+
+    def importances(self, sets):
+        return brute.importances(self.objective, self.records, self.weights, sets, **self.parameters)
+
+    def frame(self, spark):
+        rows = [
+            (at, float(weight), list(record), [float(value) for value in record.values()])
+            for at, (record, weight) in enumerate(zip(self.records, self.weights, strict=True))
+        ]
+        return spark.createDataFrame(rows, "id long, w double, items array<int>, values array<double>")
+
+    @property
+    def options(self):
+        columns = {"id": "id", "weight": "w", "items": "items", "values": "values"}
+        return {"objective": self.objective, **self.parameters, **columns}
+
+
+def random_instance(objective, seed, n=6, count=12, dense=False):
+    """Values and weights come from a few round numbers, so that ties and zeros are common."""
+    rng = np.random.default_rng(seed)
+    records = [
+        {int(j): float(rng.choice([0.0, 0.1, 0.25, 0.5, 1.0])) for j in rng.permutation(n)[: rng.integers(0, n)]}
+        for _ in range(count)
+    ]
+    weights = rng.choice([0.0, 0.3, 1.0, 1.0, 5.0], count).tolist()
+    return Instance(objective, MONOTONE[objective], n, records, weights, dense)
+
+
+def instances(objective):
+    sizes = {"n": st.integers(1, 7), "count": st.integers(1, 14)}
+    return st.builds(random_instance, st.just(objective), st.integers(0, 2**32), dense=st.booleans(), **sizes)
+
+
+def kept(sparsifier):
+    """{id: (probability, weight)}, from a sparsifier in memory or from a result's `records_path`."""
+    rows = pq.read_table(sparsifier["records_path"]) if isinstance(sparsifier, dict) else sparsifier._sample.rows
+    return {
+        row["id"]: (row["probability"], row["weight"])
+        for row in rows.select(["id", "probability", "weight"]).to_pylist()
+    }
+
+
+def assert_same_sample(first, second):
+    first, second = kept(first), kept(second)
+    assert first
+    assert first.keys() == second.keys()
+    np.testing.assert_allclose([first[key] for key in first], [second[key] for key in first], rtol=1e-9)
