@@ -7,17 +7,40 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sparsify_spark.api.building import build, certify, run
+    from sparsify_spark.api.building import build, check_objective, run
+    from sparsify_spark.api.certifying import certify
     from sparsify_spark.api.result import Result
     from sparsify_spark.api.selecting import select
     from sparsify_spark.api.sparsifier import Sparsifier, evaluate, inspect, load
     from sparsify_spark.errors import InputError
+    from sparsify_spark.objectives.custom import Objective
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Result", "Sparsifier", "build", "certify", "evaluate", "inspect", "load", "run", "select"]
+__all__ = [
+    "InputError",
+    "Objective",
+    "Result",
+    "Sparsifier",
+    "build",
+    "certify",
+    "check_objective",
+    "evaluate",
+    "inspect",
+    "load",
+    "run",
+    "select",
+]
 
 # Executors import this package too, so a name's module is loaded only when the name is used.
-_HOMES = ("errors", "api.result", "api.sparsifier", "api.selecting", "api.building")
+_HOMES = (
+    "errors",
+    "objectives.custom",
+    "api.result",
+    "api.sparsifier",
+    "api.selecting",
+    "api.certifying",
+    "api.building",
+)
 
 
 def __getattr__(name: str) -> Any:

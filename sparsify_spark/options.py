@@ -12,6 +12,8 @@ from sparsify_spark.files.formats import FORMATS
 from sparsify_spark.objectives import FAMILIES
 from sparsify_spark.objectives.distances import METRICS
 
+_OPTIMIZERS = ("lazy", "naive", "stochastic", "swaps", "local-search", "exact")
+
 Names = str | Sequence[str]  # "a,b" or ["a", "b"]
 Ids = str | Sequence[int | str]
 Table = Any  # a path; a Spark, pandas or Arrow table; or a mapping from the first column to the second
@@ -51,6 +53,7 @@ class ShapeOptions(TypedDict, total=False):
 
     id: Annotated[Names, Option("COLS", "the record's id; with one, the sample depends on the data and seed alone")]
     weight: Annotated[str, Option("COL", "the record's weight")]
+    cap_column: Annotated[str, Option("COL", "budget-additive: the record's own budget")]
     items: Annotated[str, Option("COL", "list shape: the record's elements")]
     values: Annotated[str, Option("COL", "list shape: a value for each of those elements")]
     element: Annotated[str, Option("COL", "long shape: the element of a (record, element) row")]
@@ -59,41 +62,85 @@ class ShapeOptions(TypedDict, total=False):
     coords: Annotated[Names, Option("COLS", "points shape: the coordinate columns, or one array column")]
 
 
-class ReadingOptions(TypedDict, total=False):
+class TextOptions(TypedDict, total=False):
+    """Text files and side files"""
+
+    encoding: Annotated[str, Option("NAME", "the text's encoding, such as windows-1252")]
+    decimal: Annotated[str, Option("MARK", "the decimal mark", (".", ","))]
+    sheet: Annotated[str, Option("NAME", "the sheet of a workbook")]
+
+
+class ReadingOptions(TextOptions, total=False):
     """Reading"""
 
     format: Annotated[str, Option("NAME", "the files' format, where their names do not show it", FORMATS)]
     table: Annotated[str, Option("NAME", "a catalog table to read in place of files")]
     where: Annotated[str, Option("SQL", "read only the rows that meet this condition")]
     skip_bad_rows: Annotated[bool, Option("", "count bad rows and go on, rather than stop at the first")]
-    encoding: Annotated[str, Option("NAME", "the text's encoding, such as windows-1252")]
     delimiter: Annotated[str, Option("CHAR", "what divides the fields of a row")]
-    decimal: Annotated[str, Option("MARK", "the decimal mark", (".", ","))]
     list_separator: Annotated[str, Option("CHAR", "what divides a list typed into one cell")]
     columns: Annotated[Names, Option("NAMES", "the column names of a file that has no header")]
     multiline: Annotated[bool, Option("", "quoted fields may hold line breaks, even far into a large file")]
-    sheet: Annotated[str, Option("NAME", "the sheet of a workbook")]
+
+
+class CodeOptions(TypedDict, total=False):
+    """Your own objective"""
+
+    objective: Annotated[Any, Option("MODULE:NAME", "the code of the objective that the sparsifier was built with")]
 
 
 class ObjectiveOptions(TypedDict, total=False):
     """Objective"""
 
-    objective: Annotated[Any, Option("NAME", ", ".join(FAMILIES))]
-    candidates: Annotated[Table, Option("FILE", "points shape: the elements and their coordinates", path=True)]
+    objective: Annotated[Any, Option("NAME", f"{', '.join(FAMILIES)}, or package.module:Name")]
+    radius: Annotated[float, Option("R", "the distance within which an element serves a record", least=0)]
+    saturation: Annotated[
+        float, Option("SHARE", "saturated-coverage: the share that sates a record (0.5)", above=0, most=1)
+    ]
+    cap: Annotated[float, Option("B", "budget-additive: every record's budget", above=0)]
+    concave: Annotated[str, Option("NAME", "feature-based: the concave function, sqrt by default", ("sqrt", "log1p"))]
+    top: Annotated[int, Option("Q", "top-sum: how many of a record's best elements count (2)", least=1)]
+    coefficient: Annotated[float, Option("C", "this objective's factor in a mixture (1)", above=0)]
+
+
+class PointOptions(TypedDict, total=False):
+    """Candidates, for the points shape"""
+
+    candidates: Annotated[Table, Option("FILE", "the elements and their coordinates", path=True)]
     candidate_id: Annotated[str, Option("COL", "the id column of the candidates")]
     candidate_coords: Annotated[Names, Option("COLS", "their coordinate columns, if not named as in --coords")]
     metric: Annotated[str, Option("NAME", "haversine takes latitude, longitude and gives metres", METRICS)]
-    radius: Annotated[float, Option("R", "the distance within which an element serves a record", least=0)]
 
 
-class TermOptions(ShapeOptions, ReadingOptions, ObjectiveOptions, total=False):
+class TermOptions(ShapeOptions, ReadingOptions, ObjectiveOptions, PointOptions, total=False):
     """One objective on one input."""
 
 
-class SizeOptions(TypedDict, total=False):
-    """Size of the answer"""
+class MixtureOptions(TypedDict, total=False):
+    """Mixture (more objectives go under [[terms]] in a config file)"""
 
-    k: Annotated[int, Option("K", "how many elements to pick; when building, the largest set to protect", least=1)]
+    bonus: Annotated[Table, Option("FILE", "a plain value for each element: columns element, bonus", path=True)]
+    terms: Annotated[Sequence[Mapping[str, Any]], Option("", "")]  # each: TermOptions, and perhaps an `input`
+
+
+class MatroidOptions(TypedDict, total=False):
+    """Limits on the set (when building, the sets to protect; without any, all sets)"""
+
+    k: Annotated[int, Option("K", "at most this many elements", least=1)]
+    groups: Annotated[Table, Option("FILE", "columns element, group and perhaps limit; groups may nest", path=True)]
+    per_group: Annotated[int, Option("Q", "at most this many from a group that has no limit of its own", least=0)]
+    forest: Annotated[Table, Option("FILE", "columns element, source, target: the set may hold no cycle", path=True)]
+    independent: Annotated[Any, Option("MODULE:NAME", "your own matroid: a function from a list of ids to a bool")]
+
+
+class ConstraintOptions(TypedDict, total=False):
+    """More constraints"""
+
+    require: Annotated[Ids, Option("A,B", "elements that must be in the set; they count toward -k")]
+    exclude: Annotated[Ids, Option("A,B", "elements that must not be")]
+    costs: Annotated[Table, Option("FILE", "columns element, cost", path=True)]
+    budget: Annotated[float, Option("B", "the most that the set may cost", least=0)]
+    share: Annotated[float, Option("S", "pick the fewest elements worth this share of all of them", above=0, most=1)]
 
 
 class SamplingOptions(TypedDict, total=False):
@@ -103,6 +150,7 @@ class SamplingOptions(TypedDict, total=False):
     delta: Annotated[float, Option("D", "the chance that the guarantee fails (0.01)", above=0, below=1)]
     size: Annotated[int, Option("M", "keep about this many records, and report the ε that they give", least=1)]
     kappa: Annotated[str | float, Option("RULE", "tight (the default), paper, or κ itself")]
+    importance: Annotated[str, Option("HOW", "exact lists the sets, of at most 20 elements", ("auto", "exact"))]
     batch: Annotated[str, Option("NAME", "a name that tells this input from an equal one in a later merge")]
     driver_limit_mb: Annotated[int, Option("MB", "refuse a sample that needs more memory than this (2048)", least=1)]
 
@@ -123,22 +171,29 @@ class OutputOptions(TypedDict, total=False):
 class SolverOptions(TypedDict, total=False):
     """Selection"""
 
-    optimizer: Annotated[str, Option("NAME", "lazy by default", ("lazy", "naive"))]
+    optimizer: Annotated[
+        str, Option("NAME", "swaps (lazy greedy, then swaps) by default; lazy if no record was dropped", _OPTIMIZERS)
+    ]
+    time_limit: Annotated[float, Option("SECONDS", "when local-search and exact give their best so far", above=0)]
 
 
-class BuildOptions(TermOptions, SizeOptions, SamplingOptions, SeedOptions, OutputOptions, total=False):
+class BuildOptions(
+    TermOptions, MixtureOptions, MatroidOptions, SamplingOptions, SeedOptions, OutputOptions, total=False
+):
     """The keywords of `build`."""
 
 
-class SelectOptions(SizeOptions, SolverOptions, SeedOptions, total=False):
+class SelectOptions(
+    MatroidOptions, ConstraintOptions, SolverOptions, SeedOptions, CodeOptions, TextOptions, total=False
+):
     """The keywords of `select`."""
 
 
-class CertifyOptions(TermOptions, SizeOptions, total=False):
+class CertifyOptions(TermOptions, MixtureOptions, MatroidOptions, ConstraintOptions, total=False):
     """The keywords of `certify`."""
 
 
-class RunOptions(BuildOptions, SelectOptions, total=False):
+class RunOptions(BuildOptions, ConstraintOptions, SolverOptions, total=False):
     """The keywords of `run`."""
 
 

@@ -1,21 +1,22 @@
-"""`build`, `certify` and `run`: the commands that read the full data."""
+"""`build` and `run`, and the check of a user's objective that they start with."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from sparsify_spark.api.certifying import certificate, with_bound
+from sparsify_spark.api.limits import Limits, bounded
+from sparsify_spark.api.mixture import bonus_of, term_options
 from sparsify_spark.api.result import Result
-from sparsify_spark.api.selecting import select
-from sparsify_spark.api.sparsifier import Sparsifier, opened
-from sparsify_spark.arrays import indicator
+from sparsify_spark.api.selecting import UNBOUNDED, selection
+from sparsify_spark.api.sparsifier import Sparsifier
 from sparsify_spark.errors import InputError
-from sparsify_spark.files.location import Location, PathLike
-from sparsify_spark.options import BuildOptions, CertifyOptions, Ids, RunOptions, SelectOptions, checked, within
-from sparsify_spark.progress import gathering_warnings, step
-from sparsify_spark.solve.bounds import promising_bounds
-from sparsify_spark.solve.constraints import Constraints
+from sparsify_spark.files.location import Location
+from sparsify_spark.objectives.custom import is_custom
+from sparsify_spark.options import BuildOptions, RunOptions, TermOptions, checked
+from sparsify_spark.progress import gathering_warnings
 from sparsify_spark.sparsifier.folder import check_target
 from sparsify_spark.sparsifier.request import Sampling
 
@@ -29,82 +30,68 @@ if TYPE_CHECKING:
 def build(data: Any = None, *, spark: SparkSession | None = None, **options: Unpack[BuildOptions]) -> Sparsifier:
     """Reduce a DataFrame, or the files at one or more paths, to a sparsifier. With `out`, store it too."""
     given = checked(options, BuildOptions)
-    sparsifier = _build(data, spark, given)[0]
+    with gathering_warnings():
+        sparsifier = _build(data, spark, given, Limits.of(given))[0]
     _store(sparsifier, given)
     return sparsifier
 
 
-def certify(
-    sparsifier: Sparsifier | PathLike,
-    data: Any,
-    members: Ids,
-    *,
-    spark: SparkSession | None = None,
-    **options: Unpack[CertifyOptions],
-) -> Result:
-    """The exact value of a set on the full data, and a bound on the best set, in one pass."""
-    from sparsify_spark.api.terms import session_of, stored_term
-    from sparsify_spark.inputs.faults import unwrapping
-    from sparsify_spark.inputs.records import read_records
-
-    given = checked(options, CertifyOptions)
-    sparsifier = opened(sparsifier)
-    sample, chosen = sparsifier._sample, sparsifier._indices(members, "--set")
-    with gathering_warnings(), unwrapping():
-        term, source = stored_term(sample.terms[0], sample.reading[0], data, given, session_of(spark))
-        facts = _certificate(sparsifier, [read_records(source, term)], chosen, given.get("k", len(chosen)))
-        return replace(sparsifier._result(chosen), **facts)
-
-
 def run(data: Any = None, *, spark: SparkSession | None = None, **options: Unpack[RunOptions]) -> Result:
-    """Build, select and certify."""
+    """Build, select and certify. With `out`, the sparsifier is stored once all three have succeeded."""
     from sparsify_spark.inputs.faults import unwrapping
 
     given = checked(options, RunOptions)
-    if "k" not in given:
-        raise InputError("Nothing limits the selection. Give -k.")
-    with gathering_warnings(), unwrapping():
-        sparsifier, inputs = _build(data, spark, given)
-        result = select(sparsifier, **within(given, SelectOptions))
-        facts = _certificate(sparsifier, inputs, sparsifier._indices(result.selected or [], ""), given["k"])
+    if not bounded(given):
+        raise InputError(UNBOUNDED)
+    with gathering_warnings() as warnings, unwrapping():
+        limits = Limits.of(given)
+        sparsifier, inputs = _build(data, spark, given, limits)
+        result = selection(sparsifier, limits, given)
+        facts = certificate(sparsifier, inputs, sparsifier._indices(result.selected or [], ""), limits, given)
+        if result.gap == 0 and result.lossless:  # the optimiser's proof speaks of the full data
+            facts |= with_bound(facts["value"], facts["value"])
         _store(sparsifier, given)
-        return replace(result, records_path=sparsifier._sample.records_path, **facts)
+        return replace(result, records_path=sparsifier._sample.records_path, warnings=list(warnings), **facts)
 
 
-def _build(data: Any, spark: SparkSession | None, given: Mapping[str, Any]) -> tuple[Sparsifier, list[Records]]:
-    from sparsify_spark.api.terms import new_term, session_of
+def check_objective(data: Any, *, spark: SparkSession | None = None, **options: Unpack[TermOptions]) -> None:
+    """Try a user's objective on a random sample of the records.
+
+    If it is not normalised, monotone (where it claims so) or submodular, the `InputError` names a counterexample.
+    """
     from sparsify_spark.inputs.faults import unwrapping
+    from sparsify_spark.pipeline.guards import check_custom
+
+    given = checked(options, TermOptions)
+    if not is_custom(given.get("objective")):
+        raise InputError("Give `objective` your own Objective. The built-in ones need no check.")
+    with unwrapping():
+        check_custom(_read(data, spark, given)[0], at_random=True)
+
+
+def _read(data: Any, spark: SparkSession | None, given: Mapping[str, Any]) -> list[Records]:
+    from sparsify_spark.api.terms import new_term, session_of
     from sparsify_spark.inputs.records import read_records
+
+    terms = [new_term(*term, session_of(spark)) for term in term_options(data, given, first="objective" in given)]
+    return [read_records(source, term) for term, source in terms]
+
+
+def _build(
+    data: Any, spark: SparkSession | None, given: Mapping[str, Any], limits: Limits
+) -> tuple[Sparsifier, list[Records]]:
+    from sparsify_spark.inputs.faults import unwrapping
     from sparsify_spark.pipeline.build import build_sample
 
-    request = Sampling.of(given)
+    request, bonus = Sampling.of(given), bonus_of(given)
     if "out" in given:
         check_target(Location.of(given["out"]), given.get("overwrite", False))
+    matroids = replace(limits, require=(), exclude=(), costs=None)  # the rest may change at selection time
     with gathering_warnings() as warnings, unwrapping():
-        term, source = new_term(data, given, session_of(spark))
-        inputs = [read_records(source, term)]
-        return Sparsifier(build_sample(inputs, request), tuple(warnings)), inputs
+        inputs = _read(data, spark, given)
+        return Sparsifier(build_sample(inputs, bonus, request, matroids.on), tuple(warnings)), inputs
 
 
 def _store(sparsifier: Sparsifier, given: Mapping[str, Any]) -> None:
     if "out" in given:
         sparsifier.save(given["out"], overwrite=given.get("overwrite", False))
-
-
-def _certificate(sparsifier: Sparsifier, inputs: Sequence[Records], members: list[int], k: int) -> dict[str, Any]:
-    from sparsify_spark.pipeline.certify import measure
-
-    sample = sparsifier._sample
-    with step("Certifying on the full data"):
-        bounds = promising_bounds(sparsifier._function, Constraints(sample.n, k), members)
-        found = measure(inputs, sample.summary.ground, indicator(members, sample.n), bounds)
-    constraints = Constraints(len(found.ground), k)
-    bound = min(constant + constraints.best_linear(slopes)[0] for constant, slopes in found.linears)
-    return {
-        "value": found.value,
-        "upper_bound": bound,
-        "certified_ratio": found.value / bound if bound else 1.0,
-        "mean_distance": found.mean_distance,
-        "unreached": found.unreached,
-        "covered_share": found.covered_share if sample.terms[0].family.name == "coverage" else None,
-    }

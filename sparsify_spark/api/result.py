@@ -23,6 +23,9 @@ class Result:
     optimizer: str | None = None
     approximation: float | None = None
     guarantee: str | None = None
+    gap: float | None = None
+    cost: float | None = None
+    share: float | None = None
     # The certificate
     value: float | None = None
     upper_bound: float | None = None

@@ -2,42 +2,91 @@
 
 from __future__ import annotations
 
-import math
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from sparsify_spark.api import wording
+from sparsify_spark.api.limits import Limits, bounded
 from sparsify_spark.api.result import Result
 from sparsify_spark.api.sparsifier import Sparsifier, opened
-from sparsify_spark.api.wording import chance
 from sparsify_spark.errors import InputError
 from sparsify_spark.files.location import PathLike
 from sparsify_spark.options import SelectOptions, checked
 from sparsify_spark.progress import gathering_warnings, step, warn
 from sparsify_spark.solve.constraints import Constraints
-from sparsify_spark.solve.greedy import gains_in_order, greedy, lazy, naive
+from sparsify_spark.solve.greedy import gains_in_order
+from sparsify_spark.solve.linear import feasible_sets, most_elements
+from sparsify_spark.solve.maximize import Solver
+from sparsify_spark.sparsifier.sample import Sample
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
+UNBOUNDED = "Nothing limits the selection. Give -k, or --costs and --budget, or --groups, or --share."
+
 
 def select(sparsifier: Sparsifier | PathLike, **options: Unpack[SelectOptions]) -> Result:
-    """Pick the best set on a sparsifier. This needs no Spark."""
+    """Pick the best set on a sparsifier, under any constraints. This needs no Spark."""
     given = checked(options, SelectOptions)
-    sparsifier = opened(sparsifier)
-    sample, optimizer = sparsifier._sample, given.get("optimizer", "lazy")
-    k = given.get("k", sample.k)
-    if k is None:
-        raise InputError("Nothing limits the selection. Give -k.")
     with gathering_warnings():
-        with step("Selecting"):
-            members = greedy(sparsifier._function, Constraints(sample.n, k), lazy if optimizer == "lazy" else naive)
-        if len(members) < k:
-            warn(f"Selection stopped early, at {len(members)} of {k}: no other element adds any value.")
-        ratio = (1 - 1 / math.e) * (1 - sample.eta) / (1 + sample.eta)
-        holds = ratio > 0 and sample.protects(list(range(min(k, sample.n))))
-        return sparsifier._result(
-            members,
-            gains=gains_in_order(sparsifier._function, members),
-            optimizer=optimizer,
-            approximation=ratio if holds else None,
-            guarantee=f"{chance(sample)}, the set has at least {ratio:.1%} of the best value." if holds else None,
-        )
+        sparsifier, limits = opened(sparsifier, given.get("objective")), Limits.of(given)
+        if not bounded(given):
+            if sparsifier._sample.k is None:
+                raise InputError(UNBOUNDED)
+            limits = replace(limits, k=sparsifier._sample.k)
+        return selection(sparsifier, limits, given)
+
+
+def selection(sparsifier: Sparsifier, limits: Limits, given: Mapping[str, Any]) -> Result:
+    sample = sparsifier._sample
+    # On a sample, noise decides greedy's near-ties, and one early pick can spoil the later ones. Swaps repair that.
+    optimizer = given.get("optimizer", "lazy" if sample.lossless else "swaps")
+    constraints = limits.on(sample.summary.ground)
+    with step("Selecting"):
+        function = sparsifier._function
+        solver = Solver.timed(function, optimizer, given.get("seed", 0), given.get("time_limit"))
+        solution = solver.fewest(constraints, given["share"]) if "share" in given else solver.maximize(constraints)
+    members = solution.members
+
+    approximation, share = None, None
+    if "share" in given:
+        share = function.value(members) / function.value(range(sample.n))
+        guarantee = wording.of_fewest(sample, solution, sample.protects(list(range(sample.n))))
+    else:
+        _note_early_stop(members, constraints)
+        protected = _all_protected(sample, constraints)
+        if solution.ratio and protected and sample.eta < 1:
+            approximation = solution.ratio * (1 - sample.eta) / (1 + sample.eta)
+        guarantee = wording.of_maximum(sample, solution, approximation, protected)
+    return sparsifier._result(
+        members,
+        gains=gains_in_order(function, members),
+        optimizer=optimizer,
+        approximation=approximation,
+        guarantee=guarantee,
+        gap=solution.gap,
+        share=share,
+        cost=constraints.knapsack.spent(members) if constraints.knapsack else None,
+    )
+
+
+def _note_early_stop(members: list[int], constraints: Constraints) -> None:
+    if constraints.k is not None and len(members) < constraints.k:
+        fitting = np.flatnonzero(constraints.open_to(members)).tolist()
+        useless = constraints.only_counts or any(constraints.admits(members, element) for element in fitting)
+        reason = "adds any value" if useless else "fits the constraints"
+        warn(f"Selection stopped early, at {len(members)} of {constraints.k}: no other element {reason}.")
+    elif not members:
+        warn("Nothing was selected: no element with any value fits the constraints.")
+
+
+def _all_protected(sample: Sample, constraints: Constraints) -> bool:
+    """A guarantee compares the answer with the best feasible set, so the sparsifier must protect them all."""
+    if sample.lossless:
+        return True
+    if (listed := sample.summary.listed) is not None:
+        return bool(listed.all() or listed[feasible_sets(constraints)].all())
+    return sample.k is None or most_elements(constraints) <= sample.k

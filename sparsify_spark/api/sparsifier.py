@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from sparsify_spark.api.result import Result
 from sparsify_spark.api.wording import promise
 from sparsify_spark.elements import Id
-from sparsify_spark.files.dialect import split_names
+from sparsify_spark.errors import InputError
+from sparsify_spark.files.dialect import split_ids, split_names
 from sparsify_spark.files.location import Location, PathLike
+from sparsify_spark.objectives.custom import Custom, is_custom
 from sparsify_spark.options import Ids
 from sparsify_spark.progress import gathering_warnings, warn
 from sparsify_spark.solve.function import SetFunction
@@ -58,7 +60,7 @@ class Sparsifier:
         return SetFunction.of(self._sample)
 
     def _indices(self, ids: Ids, source: str) -> list[int]:
-        return self._sample.summary.ground.indices(split_names(ids) if isinstance(ids, str) else ids, source)
+        return self._sample.summary.ground.indices(split_ids(ids), source)
 
     def _result(self, members: list[int] | None = None, **facts: Any) -> Result:
         """A result that describes this sparsifier and, if given, a set on it."""
@@ -98,13 +100,32 @@ class Sparsifier:
         )
 
 
-def load(path: PathLike) -> Sparsifier:
-    """Open a stored sparsifier, after checking every part against the manifest."""
-    return Sparsifier(store.load(Location.of(path)))
+def load(path: PathLike, *, objective: Any = None) -> Sparsifier:
+    """Open a stored sparsifier, after checking every part against the manifest.
+
+    If it was built with your own objective, pass that again (or a list of them): loading never imports code.
+    """
+    return opened(Sparsifier(store.load(Location.of(path))), objective)
 
 
-def opened(sparsifier: Sparsifier | PathLike) -> Sparsifier:
-    return sparsifier if isinstance(sparsifier, Sparsifier) else load(sparsifier)
+def opened(sparsifier: Sparsifier | PathLike, objective: Any = None) -> Sparsifier:
+    if not isinstance(sparsifier, Sparsifier):
+        return load(sparsifier, objective=objective)
+    listed = split_names(objective) if isinstance(objective, str) else objective
+    supplied = [Custom.of(one) for one in (listed if isinstance(listed, list | tuple) else [listed]) if is_custom(one)]
+    if not supplied:
+        return sparsifier
+    terms = list(sparsifier._sample.terms)
+    for family in supplied:
+        fitting = [at for at, term in enumerate(terms) if family.same_as(term.family)]
+        if not fitting:
+            built = [term.family.options().get("settings", term.family.name) for term in terms]
+            raise InputError(
+                f"The objective {dict(family.settings)} is not one that the sparsifier was built with: {built}."
+            )
+        for at in fitting:
+            terms[at] = replace(terms[at], family=family)
+    return Sparsifier(replace(sparsifier._sample, terms=tuple(terms)), sparsifier._warnings)
 
 
 def inspect(sparsifier: Sparsifier | PathLike) -> Result:
@@ -114,7 +135,7 @@ def inspect(sparsifier: Sparsifier | PathLike) -> Result:
     return sparsifier._result(guarantee=promise(sample), batches=[asdict(batch) for batch in sample.batches])
 
 
-def evaluate(sparsifier: Sparsifier | PathLike, members: Ids) -> Result:
+def evaluate(sparsifier: Sparsifier | PathLike, members: Ids, *, objective: Any = None) -> Result:
     """F′ of a set: its value as the sparsifier estimates it."""
-    sparsifier = opened(sparsifier)
+    sparsifier = opened(sparsifier, objective)
     return sparsifier._result(sparsifier._indices(members, "--set"), guarantee=promise(sparsifier._sample))

@@ -16,8 +16,9 @@ from sparsify_spark.files.formats import Layout, format_by_name
 from sparsify_spark.files.side import read_side
 from sparsify_spark.inputs.source import Source
 from sparsify_spark.objectives import family_of
+from sparsify_spark.objectives.custom import is_custom
 from sparsify_spark.objectives.distances import MAX_DIMENSIONS, Candidates
-from sparsify_spark.options import ObjectiveOptions, within
+from sparsify_spark.options import ObjectiveOptions, PointOptions, within
 from sparsify_spark.sparsifier.shape import SHAPES, Shape
 from sparsify_spark.sparsifier.term import Term
 
@@ -54,8 +55,9 @@ def stored_term(
     refuse(
         [
             f"{flag(key)} is {value!r}, but the sparsifier was built with {definition.get(key)!r}. Leave it out."
-            for key, value in within(options, ObjectiveOptions).items()
+            for key, value in within(options, ObjectiveOptions, PointOptions).items()
             if not key.startswith("candidate") and isinstance(value, str | int | float) and value != definition.get(key)
+            if not (key == "objective" and is_custom(value))
         ]
     )
     source = Source.of(data, options, session)

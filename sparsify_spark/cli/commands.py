@@ -68,8 +68,8 @@ def _certify(call: Call) -> api.Result:
     return api.certify(call.folder, call.inputs, _members(call), spark=call.spark, **options)
 
 
-_TERM = (o.ObjectiveOptions, o.ShapeOptions, o.ReadingOptions)
-_BUILD = (o.OutputOptions, o.SizeOptions, *_TERM, o.SamplingOptions, o.SeedOptions)
+_TERM = (o.ObjectiveOptions, o.ShapeOptions, o.PointOptions, o.MixtureOptions, o.ReadingOptions)
+_BUILD = (o.OutputOptions, *_TERM, o.MatroidOptions, o.SamplingOptions, o.SeedOptions)
 _FILES = "files, folders or globs"
 
 COMMANDS = {
@@ -77,7 +77,7 @@ COMMANDS = {
         "Build a sparsifier, select on it, and certify the answer on the full data.",
         "run data/trips.csv --objective facility-location --coords lat,lon --metric haversine \\\n"
         "      --candidates data/sites.csv --candidate-id site -k 3 --out out/trips",
-        (*_BUILD, o.SolverOptions, SparkOptions),
+        (*_BUILD, o.ConstraintOptions, o.SolverOptions, SparkOptions),
         _run,
         folder=False,
         inputs=_FILES,
@@ -93,21 +93,21 @@ COMMANDS = {
     "select": Command(
         "Pick the best set on a sparsifier, without Spark.",
         "select out/baskets -k 3",
-        (o.SizeOptions, o.SolverOptions, o.SeedOptions),
+        (o.MatroidOptions, o.ConstraintOptions, o.SolverOptions, o.SeedOptions, o.CodeOptions, o.TextOptions),
         lambda call: api.select(call.folder, **within(call.options, o.SelectOptions)),
     ),
     "certify": Command(
         "Find a set's exact value, and a bound on the best set, in one pass on Spark.",
         "certify out/baskets data/baskets.dat --set milk,bread,coffee",
-        (SetOptions, o.SizeOptions, *_TERM, SparkOptions),
+        (SetOptions, o.MatroidOptions, o.ConstraintOptions, *_TERM, SparkOptions),
         _certify,
         inputs=f"{_FILES}, read as the build read them unless the options say otherwise",
     ),
     "evaluate": Command(
         "Estimate a set's value on a sparsifier, without Spark.",
         "evaluate out/baskets --set milk,bread",
-        (SetOptions,),
-        lambda call: api.evaluate(call.folder, _members(call)),
+        (SetOptions, o.CodeOptions),
+        lambda call: api.evaluate(call.folder, _members(call), objective=call.options.get("objective")),
     ),
     "inspect": Command(
         "Show what a sparsifier holds and guarantees.",

@@ -60,7 +60,13 @@ def _options(table: Mapping[str, Any], file: Location) -> dict[str, Any]:
     for key, option in described(*_GROUPS).items():
         if option.path and key in options and not isinstance(options[key], dict):
             options[key] = _path(options[key], file)
+    if isinstance(options.get("terms"), list):
+        options["terms"] = [_term(term, file) if isinstance(term, dict) else term for term in options["terms"]]
     return options
+
+
+def _term(table: Mapping[str, Any], file: Location) -> dict[str, Any]:
+    return {"input" if key == "inputs" else key: value for key, value in _options(table, file).items()}
 
 
 def _path(path: Any, file: Location) -> str:

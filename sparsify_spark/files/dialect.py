@@ -49,6 +49,10 @@ def split_names(names: str | Sequence[object]) -> list[str]:
     return [name.strip() for row in csv.reader(io.StringIO(names), skipinitialspace=True) for name in row if name]
 
 
+def split_ids(ids: str | Iterable[object]) -> Sequence[object]:
+    return split_names(ids) if isinstance(ids, str) else list(ids)
+
+
 def parse_rows(text: str, delimiter: str) -> Iterator[Row]:
     """The rows that are not blank, with their cells trimmed."""
     csv.field_size_limit(max(csv.field_size_limit(), 64 * MAX_LINE))

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
 from urllib.parse import unquote
 
 from pyarrow import fs
 
 from sparsify_spark.errors import InputError
+from sparsify_spark.files.dialect import split_names
 from sparsify_spark.files.location import Location, PathLike, hidden
 from sparsify_spark.files.text import COMPRESSIONS, read_bytes
 
 FORMATS = ("parquet", "orc", "csv", "tsv", "json", "jsonl", "xlsx", "baskets", "edges", "hmetis")
 _SUFFIXES = {name: name for name in ("parquet", "orc", "csv", "json", "xlsx", "baskets", "edges")}
 _SUFFIXES |= {"pq": "parquet", "tsv": "csv", "jsonl": "json", "ndjson": "json", "dat": "baskets", "hgr": "hmetis"}
+_ALIASES = {"tsv": "csv", "jsonl": "json"}
 _MAGIC = {b"PAR1": "parquet", b"ORC\n": "orc"}
 
 
@@ -30,6 +33,18 @@ class Layout:
     columns: tuple[str, ...] = ()
     multiline: bool = False
     sheet: str | None = None
+
+
+def layout_of(options: Mapping[str, Any]) -> Layout:
+    given = {field.name: options[field.name] for field in fields(Layout) if field.name in options}
+    for key in ("delimiter", "list_separator"):
+        if given.get(key) in ("tab", "\\t"):
+            given[key] = "\t"
+    if len(given.get("delimiter", ",")) != 1:
+        raise InputError(f"--delimiter is {given['delimiter']!r}. Give one character, or the word tab.")
+    given["columns"] = tuple(split_names(given.get("columns", ())))
+    layout = Layout(**given)
+    return replace(layout, format=_ALIASES.get(str(layout.format), layout.format))
 
 
 @dataclass(frozen=True)

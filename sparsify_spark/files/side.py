@@ -79,6 +79,9 @@ class SideTable:
                 numbers.append(blank if empty else self._number(part, column, cell, least, comma))
         return numbers  # type: ignore[return-value]
 
+    def by_element(self, column: str, least: float = 0.0) -> dict[str, float]:
+        return dict(zip(self.labels("element", unique=True), self.numbers(column, least=least), strict=True))
+
     def vectors(self, column: str) -> list[list[float]]:
         """A column that holds a list of numbers in each cell."""
         vectors = []

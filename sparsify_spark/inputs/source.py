@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
 from sparsify_spark.errors import InputError, some
-from sparsify_spark.files.dialect import split_names
-from sparsify_spark.files.formats import DataFile, Layout, data_files, format_by_name, format_of
+from sparsify_spark.files.formats import DataFile, Layout, data_files, format_by_name, format_of, layout_of
 from sparsify_spark.files.location import Location, hidden
 from sparsify_spark.inputs import delimited, lines, typed
 from sparsify_spark.inputs.table import Table
@@ -28,7 +27,6 @@ _READERS: dict[str, Reader] = {
     "csv": delimited.read_delimited,
     "baskets": lines.read_baskets,
 }
-_ALIASES = {"tsv": "csv", "jsonl": "json"}
 
 
 @dataclass(frozen=True)
@@ -116,18 +114,6 @@ class Source:
             "dataframe": self.frame is not None,
         }
         return {key: value for key, value in facts.items() if value}
-
-
-def layout_of(options: Mapping[str, Any]) -> Layout:
-    given = {field.name: options[field.name] for field in fields(Layout) if field.name in options}
-    for key in ("delimiter", "list_separator"):
-        if given.get(key) in ("tab", "\\t"):
-            given[key] = "\t"
-    if len(given.get("delimiter", ",")) != 1:
-        raise InputError(f"--delimiter is {given['delimiter']!r}. Give one character, or the word tab.")
-    given["columns"] = tuple(split_names(given.get("columns", ())))
-    layout = Layout(**given)
-    return replace(layout, format=_ALIASES.get(str(layout.format), layout.format))
 
 
 def _out_of_reach(path: str) -> bool:

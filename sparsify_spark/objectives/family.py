@@ -100,7 +100,10 @@ class Running(Family):
         """The states after that element has joined."""
 
     def gains(self, block: Block, chosen: Array) -> Array:
-        return self.gain(block.by_record(self.state(block, chosen)), block.values)
+        return self.gains_at(block, self.state(block, chosen))
+
+    def gains_at(self, block: Block, state: Array) -> Array:
+        return self.gain(block.by_record(state), block.values)
 
     def tracker(self, block: Block) -> Tracker:
         return _RunningTracker(self, block)
@@ -122,7 +125,7 @@ class _RunningTracker(Tracker):
         return float(self._family.gain(self._state[..., records], values) @ self._block.weights[records])
 
     def gains(self) -> Array:
-        return self._block.element_sums(self._family.gain(self._block.by_record(self._state), self._block.values))
+        return self._block.element_sums(self._family.gains_at(self._block, self._state))
 
 
 def largest_sum(block: Block, entries: Array, count: int | None) -> Array:

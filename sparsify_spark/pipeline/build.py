@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime, timezone
 
+from sparsify_spark.elements import GroundSet
 from sparsify_spark.inputs.records import Records
 from sparsify_spark.pipeline import guards
 from sparsify_spark.pipeline.draws import Draws
 from sparsify_spark.pipeline.sampling import Sampler, Scorer
 from sparsify_spark.pipeline.sizing import memory_ceiling, size_curve
+from sparsify_spark.pipeline.tables import with_method
 from sparsify_spark.pipeline.totals import first_pass
 from sparsify_spark.progress import step, warn
-from sparsify_spark.sparsifier.guarantee import Guarantee, log_sets
+from sparsify_spark.solve.constraints import Constraints
+from sparsify_spark.solve.linear import most_elements
+from sparsify_spark.sparsifier.guarantee import Guarantee
 from sparsify_spark.sparsifier.importance import importance_of
 from sparsify_spark.sparsifier.request import Sampling
 from sparsify_spark.sparsifier.rows import assemble
@@ -22,11 +27,23 @@ from sparsify_spark.sparsifier.sample import Batch, Sample
 from sparsify_spark.sparsifier.summary import Method, Summary
 
 
-def build_sample(inputs: Sequence[Records], request: Sampling) -> Sample:
+def build_sample(
+    inputs: Sequence[Records],
+    bonus: Mapping[str, float],
+    request: Sampling,
+    protect: Callable[[GroundSet], Constraints],
+) -> Sample:
+    """`protect` says which sets the guarantee is to cover, once the elements are known."""
+    for records in inputs:
+        guards.check_custom(records)
     seconds: dict[str, float] = {}
     skipped = count_skipped(inputs)
     with step("Pass 1: totals", seconds, "totals"):
-        summary, censuses = first_pass(inputs)
+        summary, censuses = first_pass(inputs, bonus)
+    protected = protect(summary.ground)
+    if not protected.only_counts:
+        request = replace(request, k=max(1, most_elements(protected)))  # the matroid's rank
+    summary = with_method(summary, inputs, censuses, request, protected, seconds)
 
     fingerprint = _fingerprint(inputs, summary, request.batch)
     importance = importance_of(summary, request.k)
@@ -69,8 +86,11 @@ def count_skipped(inputs: Sequence[Records]) -> int:
 def _kappa(samplers: Sequence[Sampler], summary: Summary, request: Sampling, seconds: dict[str, float]) -> float:
     """κ by the rule or for the size, once it is certain that the driver can hold the sample."""
     n = len(summary.ground)
-    log_m = log_sets(n, request.k)
+    log_m = summary.log_sets(request.k)
     kappa = request.kappa_for(n, request.k, log_m)
+    if summary.method is Method.KEEP_ALL:
+        guards.check_all_fit(memory_ceiling(samplers, summary.records), summary.records, request.driver_limit_mb)
+        return kappa
     most = kappa * n if summary.method is Method.SINGLETONS else summary.records  # Σp ≤ n
     if request.size or memory_ceiling(samplers, most) > request.driver_limit_mb * 2**20:
         with step("Sizing the sample", seconds, "sizing"):

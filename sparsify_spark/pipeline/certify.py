@@ -16,6 +16,7 @@ from sparsify_spark.pipeline.passes import reduce_blocks
 from sparsify_spark.pipeline.tally import Tally
 from sparsify_spark.pipeline.totals import check_not_empty
 from sparsify_spark.solve.bounds import Bound
+from sparsify_spark.sparsifier.summary import Summary
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +61,18 @@ class _Inspector:
             tally.add(f"slopes{index}", slopes)
 
 
-def measure(inputs: Sequence[Records], ground: GroundSet, members: Array, bounds: Sequence[Bound]) -> Measured:
+def measure(inputs: Sequence[Records], summary: Summary, members: Array, bounds: Sequence[Bound]) -> Measured:
+    ground = summary.ground
     found = [
         reduce_blocks(records.content, records.term, _Inspector(records.term.family, members, bounds), ground.labels)
         for records in inputs
     ]
     check_not_empty(found)
+    records = round(sum(figures.sum("records") for figures in found))
+    for family, block in summary.bonus_parts():
+        tally = Tally(ground.labels)
+        _Inspector(family, members, bounds)(block, tally)
+        found.append(tally.figures())
     others = set().union(*(figures.labels for figures in found)) - set(ground.labels)
     ground = GroundSet((*ground.labels, *sorted(others)), ground.integers and not others)
 
@@ -75,7 +82,7 @@ def measure(inputs: Sequence[Records], ground: GroundSet, members: Array, bounds
     first, distances = found[0], inputs[0].term.shape.has_distances
     return Measured(
         ground=ground,
-        records=round(total("records")),
+        records=records,
         value=total("value"),
         whole=total("whole"),
         linears=[

@@ -47,7 +47,7 @@ def skip_early(drawn: DataFrame, records: Records, census: Census, summary: Summ
     """Drop the records that would fail the keep test even with the largest values that pass 1 saw."""
     if summary.method is not Method.SINGLETONS or math.isinf(kappa):
         return drawn
-    ratios = census.peaks * inverse(summary.totals)
+    ratios = census.peaks * inverse(summary.singletons)
     ceiling = F.lit(float(ratios.max()))
     if not records.term.family.max_type:
         width = F.size("elements") if "elements" in drawn.columns else F.lit(census.widest)

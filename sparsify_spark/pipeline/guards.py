@@ -5,15 +5,21 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+import pyarrow as pa
 from pyspark.sql import functions as F
 
+from sparsify_spark.elements import Numbering
 from sparsify_spark.errors import InputError
 from sparsify_spark.inputs.records import Records
+from sparsify_spark.objectives.checking import counterexample
+from sparsify_spark.objectives.custom import Custom
+from sparsify_spark.pipeline.passes import collect_tables
 from sparsify_spark.pipeline.sizing import SizeCurve
 from sparsify_spark.sparsifier.guarantee import Guarantee
 from sparsify_spark.sparsifier.rows import repeated_id
 from sparsify_spark.sparsifier.sample import Sample
 
+_CHECKED_RECORDS = 500
 _ALWAYS_CHECK_IDS = 2_000_000  # records; past this, a shuffle of all the ids would cost more than both passes
 
 
@@ -30,6 +36,28 @@ def check_memory(curve: SizeCurve, guarantee: Guarantee, limit_mb: int) -> None:
         f"The sample would hold about {curve.size(guarantee.kappa):,.0f} records and take {needed:,.0f} MB on the "
         f"driver, over the limit of {limit_mb:,} MB. Use {' or '.join(remedies)}, or raise --driver-limit-mb."
     )
+
+
+def check_all_fit(memory: float, records: int, limit_mb: int) -> None:
+    if memory > limit_mb * 2**20:
+        raise InputError(
+            f"This objective cannot be sampled on so many elements, and all {records:,} records would take "
+            f"{memory / 2**20:,.0f} MB on the driver. Use fewer elements, or raise --driver-limit-mb."
+        )
+
+
+def check_custom(records: Records, *, at_random: bool = False) -> None:
+    """Try a user's objective on some records: the first ones, or, for the price of a pass, a random sample."""
+    term, family = records.term, records.term.family
+    if not isinstance(family, Custom):
+        return
+    frame = (records.content.orderBy(F.rand(0)) if at_random else records.content).limit(_CHECKED_RECORDS)
+    numbering = Numbering()
+    for table in collect_tables(frame, lambda batches: (pa.Table.from_batches([batch]) for batch in batches)):
+        for batch in table.to_batches():
+            for _, block in term.blocks(batch, numbering):
+                if found := counterexample(family, block, list(numbering.position)):
+                    raise InputError(f"{found} The guarantee would not hold, so correct the objective.")
 
 
 def check_ids(sample: Sample, inputs: Sequence[Records]) -> None:

@@ -29,6 +29,11 @@ def changed(detail: str) -> InputError:
     )
 
 
+def check_known(numbering: Numbering, n: int) -> None:
+    if len(numbering) > n:
+        raise changed(f"pass 1 did not see the elements {some(list(numbering.position)[n:])}")
+
+
 @dataclass(frozen=True, eq=False)
 class Scorer:
     """What an executor needs to find importances."""
@@ -41,8 +46,7 @@ class Scorer:
         numbering = Numbering(self.labels)
         for batch in batches:
             for rows, block in self.term.blocks(batch, numbering):
-                if block.n > len(self.labels):
-                    raise changed(f"pass 1 did not see {some(list(numbering.position)[len(self.labels) :])}")
+                check_known(numbering, len(self.labels))
                 yield batch[rows], block, self.importance.of(self.term.family, block)
 
 

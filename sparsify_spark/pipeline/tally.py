@@ -52,6 +52,11 @@ class Tally:
             slots = np.flatnonzero(table)
             yield _batch(name, table[slots], slots=slots)
 
+    def figures(self) -> Figures:
+        """This tally alone, as if Spark had combined it."""
+        rows = (row.values() for batch in self.batches() for row in batch.to_pylist())
+        return Figures((*key, value, value) for *key, value in rows)
+
 
 def _batch(name: str, values: Any, elements: Any = None, slots: Any = None) -> pa.RecordBatch:
     columns = ([name] * len(values), elements, slots, values)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -30,16 +30,17 @@ class Census:
     peaks: Array  # the largest f_i({j}) of each element, without the weights
 
 
-def first_pass(inputs: Sequence[Records]) -> tuple[Summary, list[Census]]:
+def first_pass(inputs: Sequence[Records], bonus: Mapping[str, float]) -> tuple[Summary, list[Census]]:
     found = [in_sql(records) if _plain_lists(records) else in_arrow(records) for records in inputs]
     check_not_empty(found)
-    labels = set().union(*(figures.labels for figures in found), *(records.declared for records in inputs))
+    labels = set(bonus).union(*(figures.labels for figures in found), *(records.declared for records in inputs))
     ground = GroundSet.of(labels, text=any(records.text_elements for records in inputs))
     summary = Summary(
         ground,
         totals=np.sum([figures.sums("total", ground) for figures in found], axis=0),
         records=sum(round(figures.sum("records")) for figures in found),
         useful=sum(round(figures.sum("useful")) for figures in found),
+        bonus=np.array([bonus.get(label, 0.0) for label in ground.labels]) if bonus else None,
     )
     if not summary.useful:
         raise InputError(

@@ -5,20 +5,16 @@ from __future__ import annotations
 import math
 
 from sparsify_spark.api.result import Result
+from sparsify_spark.api.wording import at_least
 
 
 def figure(number: float, scale: float | None = None) -> str:
     """About six significant digits; as many decimals as `scale` would get, so that a column lines up."""
     size = abs(scale or number)
-    if size and not 1e-4 <= size < 1e15:
+    if size and not 1e-4 <= size < 1e18:
         return f"{number:.5g}"
     text = f"{number:,.{max(0, 5 - math.floor(math.log10(size))) if size else 0}f}"
     return text.rstrip("0").rstrip(".") if scale is None and "." in text else text
-
-
-def at_least(share: float) -> str:
-    """A percentage rounded down, as befits a promise."""
-    return f"{math.floor(share * 10_000 + 1e-6) / 100:g}%"
 
 
 def facts_of(result: Result) -> list[tuple[str, str]]:
@@ -30,6 +26,12 @@ def facts_of(result: Result) -> list[tuple[str, str]]:
     if r.upper_bound is not None and r.certified_ratio is not None:
         best = f"no feasible set is worth more than {figure(r.upper_bound)}"
         lines.append(("Certificate", f"at least {at_least(r.certified_ratio)} of the best: {best}"))
+    if r.gap:
+        lines.append(("Gap", f"time ran out, with the set within {r.gap:.3%} of the best estimate"))
+    if r.cost is not None:
+        lines.append(("Cost", figure(r.cost)))
+    if r.share is not None and r.covered_share is None:
+        lines.append(("Share", f"{r.share:.2%} of the value of all the elements together"))
     if r.covered_share is not None:
         lines.append(("Covered", f"{r.covered_share:.2%} of the records' weight"))
     if r.mean_distance is not None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from sparsify_spark.arrays import Array, indicator
 from sparsify_spark.objectives.block import Block, DenseBlock, SparseBlock
+from sparsify_spark.objectives.equal import merge_equal
 from sparsify_spark.objectives.family import Family
 from sparsify_spark.sparsifier.sample import Sample
 
@@ -24,7 +25,7 @@ class SetFunction:
     @classmethod
     def of(cls, sample: Sample) -> SetFunction:
         parts = [(term.family, block) for at, term in enumerate(sample.terms) for block in _loaded(sample.blocks(at))]
-        return cls(sample.n, parts)
+        return cls(sample.n, parts + sample.summary.bonus_parts())
 
     @property
     def monotone(self) -> bool:
@@ -33,6 +34,10 @@ class SetFunction:
     @property
     def max_type(self) -> bool:
         return all(family.max_type for family, _ in self.parts)
+
+    @property
+    def entries(self) -> int:
+        return sum(block.values.size for _, block in self.parts)
 
     def value(self, members: Iterable[int]) -> float:
         mask = indicator(list(members), self.n)
@@ -85,36 +90,3 @@ def _loaded(blocks: Iterable[Block]) -> Iterator[Block]:
             name: np.concatenate([getattr(block, name) for block in dense], axis=-1) for name in fields
         }
         yield merge_equal(replace(dense[0], **joined))
-
-
-def merge_equal(block: Block) -> Block:
-    """One record, with the sum of their weights, in place of records that are the same."""
-    first, group = equal_records(block)
-    if len(first) == len(block):
-        return block
-    return replace(block.take(first), weights=np.bincount(group, block.weights))
-
-
-def equal_records(block: Block) -> tuple[Array, Array]:
-    """One record of each kind, and each record's kind. Records are compared by a 64-bit hash of their entries."""
-    salts = np.random.default_rng(0).integers(2**64, size=block.n, dtype=np.uint64)
-    entries = _mixed(block.values.view(np.uint64) + block.by_element(salts))
-    if isinstance(block, SparseBlock):
-        sums = np.zeros(len(entries) + 1, dtype=np.uint64)
-        np.cumsum(entries, out=sums[1:])
-        hashes = np.diff(sums[block.offsets])
-    else:
-        hashes = entries.sum(axis=0)
-    if block.caps is not None:
-        hashes += _mixed(block.caps.view(np.uint64).copy())
-    _, first, group = np.unique(hashes, return_index=True, return_inverse=True)
-    return first, group
-
-
-def _mixed(bits: Array) -> Array:
-    """Spread each bit over the whole word, in place."""
-    for _ in range(2):
-        bits ^= bits >> np.uint64(32)
-        bits *= np.uint64(0x9E3779B97F4A7C15)
-    bits ^= bits >> np.uint64(32)
-    return bits

@@ -14,6 +14,7 @@ from sparsify_spark.solve.function import Growing, SetFunction
 
 # Scores this close to the best are ties, which go to the first element. Without it, rounding would decide them.
 _TIE = 1 - 1e-10
+STOCHASTIC_LOSS = 0.01
 
 
 @dataclass
@@ -57,6 +58,25 @@ def naive(scores: Scores) -> int | None:
     """Work out every score at every step."""
     scores.refresh_all()
     return lazy(scores)
+
+
+def stochastic(n: int, picks: int, rng: np.random.Generator) -> Picker:
+    """Take the best of a random few, which loses STOCHASTIC_LOSS of the guarantee on average (Mirzasoleiman et al.)."""
+    count = math.ceil(n / max(picks, 1) * math.log(1 / STOCHASTIC_LOSS))
+
+    def pick(scores: Scores) -> int | None:
+        # An element once seen to have no gain is never drawn again, so this ends.
+        while len(hopeful := np.flatnonzero(scores.values > 0)):
+            drawn = rng.choice(hopeful, min(count, len(hopeful)), replace=False)
+            best, best_score = None, 0.0
+            for element in drawn[np.argsort(-scores.values[drawn], kind="stable")].tolist():
+                if scores.values[element] > best_score and scores.refresh(element) > best_score:
+                    best, best_score = element, scores.values[element]
+            if best is not None:
+                return best
+        return None
+
+    return pick
 
 
 def greedy(

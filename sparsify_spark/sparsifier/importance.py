@@ -10,7 +10,8 @@ import numpy as np
 from sparsify_spark.arrays import Array, inverse
 from sparsify_spark.objectives.block import Block
 from sparsify_spark.objectives.family import Family, largest_sum
-from sparsify_spark.sparsifier.summary import Summary
+from sparsify_spark.sparsifier.listing import ByListing
+from sparsify_spark.sparsifier.summary import Method, Summary
 
 
 class Importance(Protocol):
@@ -35,5 +36,16 @@ class BySingletons:
         return np.minimum(block.weights * bound, 1.0)
 
 
+class KeepAll:
+    """Where no useful bound can be had, every record that can be worth anything is kept, whatever κ is."""
+
+    def of(self, family: Family, block: Block) -> Array:
+        return np.where(block.record_max(family.singletons(block)) * block.weights > 0, np.inf, 0.0)
+
+
 def importance_of(summary: Summary, k: int | None) -> Importance:
-    return BySingletons(inverse(summary.totals), k)
+    if summary.method is Method.SINGLETONS:
+        return BySingletons(inverse(summary.singletons), k)
+    if summary.table is None:
+        return KeepAll()
+    return ByListing(summary.table)

@@ -18,6 +18,7 @@ class Sampling:
     delta: float = 0.01
     size: int | None = None
     kappa: str | float = "tight"
+    importance: str = "auto"
     seed: int = 0
     batch: str | None = None
     driver_limit_mb: int = 2048

@@ -13,7 +13,7 @@ import pyarrow as pa
 from sparsify_spark.arrays import Array, inverse
 from sparsify_spark.objectives.block import Block
 from sparsify_spark.sparsifier import rows as stored
-from sparsify_spark.sparsifier.guarantee import Guarantee, log_sets
+from sparsify_spark.sparsifier.guarantee import Guarantee
 from sparsify_spark.sparsifier.summary import Summary
 from sparsify_spark.sparsifier.term import Term, to_numpy
 
@@ -51,7 +51,7 @@ class Sample:
 
     @property
     def guarantee(self) -> Guarantee:
-        return Guarantee(self.kappa, self.delta, log_sets(self.n, self.k))
+        return Guarantee(self.kappa, self.delta, self.summary.log_sets(self.k))
 
     @cached_property
     def lossless(self) -> bool:
@@ -63,6 +63,8 @@ class Sample:
         return 0.0 if self.lossless else self.guarantee.eta
 
     def protects(self, members: list[int]) -> bool:
+        if (listed := self.summary.listed) is not None:
+            return self.lossless or bool(listed[sum(1 << member for member in members)])
         return self.lossless or self.k is None or len(members) <= self.k
 
     def blocks(self, term: int) -> Iterator[Block]:
@@ -75,7 +77,9 @@ class Sample:
         for index, term in enumerate(self.terms):
             for block in self.blocks(index):
                 estimates += block.element_sums(term.family.singletons(block))
-        return np.abs(estimates - self.summary.totals) * inverse(self.summary.totals)
+        errors = np.abs(estimates - self.summary.totals) * inverse(self.summary.singletons)
+        listed = self.summary.listed
+        return errors if listed is None else errors * listed[1 << np.arange(self.n)]
 
     def self_checked(self) -> Sample:
         return replace(self, worst_error=float(self.singleton_errors().max()))

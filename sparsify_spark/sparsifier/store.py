@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from sparsify_spark.elements import GroundSet
 from sparsify_spark.errors import InputError
 from sparsify_spark.files.location import Location
-from sparsify_spark.objectives import family_of
+from sparsify_spark.objectives import stored_family
 from sparsify_spark.objectives.distances import Candidates
 from sparsify_spark.sparsifier import folder as folders
 from sparsify_spark.sparsifier.rows import SCHEMA, points_in
@@ -26,6 +26,8 @@ FORMAT_VERSION = 1
 def save(sample: Sample, folder: Location, overwrite: bool) -> Sample:
     summary = sample.summary
     tables = {"records": sample.rows, "elements": pa.table({"element": _ids(summary.ground), "total": summary.totals})}
+    if summary.bonus is not None:
+        tables["elements"] = tables["elements"].append_column("bonus", pa.array(summary.bonus))
     if summary.table is not None:
         tables["table"] = pa.table({"value": summary.table})
     for index, term in enumerate(sample.terms):
@@ -93,6 +95,7 @@ def _sample(folder: Location, manifest: dict[str, Any]) -> Sample:
         totals=to_numpy(tables["elements"]["total"]),
         records=manifest["records"],
         useful=manifest["useful_records"],
+        bonus=to_numpy(tables["elements"]["bonus"]) if "bonus" in tables["elements"].column_names else None,
         method=Method(manifest["importance"]),
         table=to_numpy(tables["table"]["value"]) if "table" in tables else None,
     )
@@ -116,7 +119,7 @@ def _term(stored: dict[str, Any], table: pa.Table | None) -> Term:
     definition = stored["definition"]
     candidates = None if table is None else Candidates(_ground(table), points_in(table), definition["metric"])
     shape = Shape.of(stored["shape"])
-    return Term(family_of(definition), shape, definition.get("radius"), definition["coefficient"], candidates)
+    return Term(stored_family(definition), shape, definition.get("radius"), definition["coefficient"], candidates)
 
 
 def _ids(ground: GroundSet) -> pa.Array:

@@ -2,24 +2,57 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from enum import Enum
 
+import numpy as np
+
 from sparsify_spark.arrays import Array
 from sparsify_spark.elements import GroundSet
+from sparsify_spark.objectives.block import Block, SparseBlock
+from sparsify_spark.objectives.family import Family
+from sparsify_spark.objectives.max_type import FacilityLocation
+from sparsify_spark.sparsifier.guarantee import log_sets
 
 
 class Method(str, Enum):
     """How the importances are found."""
 
     SINGLETONS = "singletons"
+    LISTING = "listing"  # the table holds F(S) for each bit mask S, and NaN where S is not protected
+    KEEP_ALL = "keep-all"
 
 
 @dataclass(frozen=True, eq=False)
 class Summary:
     ground: GroundSet
-    totals: Array  # F({j}) for each element
+    totals: Array  # the records' share of F({j}), for each element
     records: int
     useful: int  # the records that have a weight and a value; the others add nothing to any set
+    bonus: Array | None = None  # a plain value for each element, which is added to F and never sampled
     method: Method = Method.SINGLETONS
     table: Array | None = None  # what the method needs beyond the totals
+
+    @property
+    def singletons(self) -> Array:
+        """F({j}) for each element."""
+        return self.totals if self.bonus is None else self.totals + self.bonus
+
+    @property
+    def listed(self) -> Array | None:
+        """Which of the 2^n sets are protected, where they were listed."""
+        return ~np.isnan(self.table) if self.method is Method.LISTING and self.table is not None else None
+
+    def log_sets(self, k: int | None) -> float:
+        """ln M, for the M protected sets."""
+        listed = self.listed
+        return log_sets(len(self.ground), k) if listed is None else math.log(listed.sum())
+
+    def bonus_parts(self) -> list[tuple[Family, Block]]:
+        """The bonus, if there is one, as records that have one element each."""
+        if self.bonus is None:
+            return []
+        n = len(self.ground)
+        block = SparseBlock(n=n, weights=np.ones(n), offsets=np.arange(n + 1), elements=np.arange(n), values=self.bonus)
+        return [(FacilityLocation(), block)]

@@ -13,6 +13,7 @@ from sparsify_spark.arrays import Array
 from sparsify_spark.elements import Numbering
 from sparsify_spark.errors import refuse
 from sparsify_spark.objectives.block import Block, DenseBlock, SparseBlock
+from sparsify_spark.objectives.capped import BudgetAdditive
 from sparsify_spark.objectives.distances import Candidates
 from sparsify_spark.objectives.family import Family
 from sparsify_spark.sparsifier.shape import Shape
@@ -35,6 +36,11 @@ class Term:
             faults.append(f"{self.family.name} on distances needs --radius, the distance that counts as served.")
         if self.radius is not None and not self.shape.has_distances:
             faults.append("--radius needs distances. Give --distance or --coords, or leave --radius out.")
+        if isinstance(self.family, BudgetAdditive):
+            if (self.family.cap is None) == (self.shape.cap_column is None):
+                faults.append("budget-additive needs the records' budgets. Give either --cap or --cap-column.")
+        elif self.shape.cap_column:
+            faults.append("--cap-column goes with budget-additive. Leave it out.")
         refuse(faults)
 
     def definition(self) -> dict[str, Any]:

@@ -1,0 +1,109 @@
+"""`certify`: the exact value of a set, and how far from the best it can be."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from sparsify_spark.api.limits import Limits, bounded
+from sparsify_spark.api.mixture import term_options
+from sparsify_spark.api.result import Result
+from sparsify_spark.api.sparsifier import Sparsifier, opened
+from sparsify_spark.arrays import indicator
+from sparsify_spark.errors import InputError
+from sparsify_spark.files.location import PathLike
+from sparsify_spark.options import CertifyOptions, Ids, checked
+from sparsify_spark.progress import gathering_warnings, step, warn
+from sparsify_spark.solve.bounds import promising_bounds
+from sparsify_spark.solve.linear import best_linear
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+    from typing_extensions import Unpack
+
+    from sparsify_spark.inputs.records import Records
+
+
+def certify(
+    sparsifier: Sparsifier | PathLike,
+    data: Any,
+    members: Ids,
+    *,
+    spark: SparkSession | None = None,
+    **options: Unpack[CertifyOptions],
+) -> Result:
+    """The exact value of a set on the full data, and a bound on the best feasible set, in one pass.
+
+    Without constraints, the set is compared with the sets of its own size.
+    """
+    from sparsify_spark.inputs.faults import unwrapping
+
+    given = checked(options, CertifyOptions)
+    with gathering_warnings(), unwrapping():
+        objectives = [given.get("objective"), *(term.get("objective") for term in given.get("terms", ()))]
+        sparsifier, limits = opened(sparsifier, objectives), Limits.of(given)
+        chosen = sparsifier._indices(members, "--set")
+        constraints = limits.on(sparsifier._sample.summary.ground)
+        clashes = constraints.clashes(chosen) + ["--require"] * (not set(constraints.required) <= set(chosen))
+        if clashes:
+            raise InputError(f"The set breaks {'; '.join(clashes)}. Give a feasible set, or drop that constraint.")
+        facts = certificate(sparsifier, read_again(sparsifier, data, spark, given), chosen, limits, given)
+        return sparsifier._result(chosen, **facts)
+
+
+def read_again(sparsifier: Sparsifier, data: Any, spark: Any, given: Mapping[str, Any]) -> list[Records]:
+    """The records of each of a sparsifier's terms. Unless `terms` says otherwise, they all read `data`."""
+    from sparsify_spark.api.terms import session_of, stored_term
+    from sparsify_spark.inputs.records import read_records
+
+    sample = sparsifier._sample
+    wanted = term_options(data, given, first=len(given.get("terms", ())) < len(sample.terms))
+    inputs = {repr(described) for described in sample.batches[0].inputs}
+    if "terms" not in given and len(inputs) == 1:
+        wanted += term_options(data, {**given, "terms": [{}] * (len(sample.terms) - 1)}, first=True)[1:]
+    if len(wanted) != len(sample.terms):
+        raise InputError(
+            f"The sparsifier has {len(sample.terms)} terms. Give each one's input in `terms`, as for `build`."
+        )
+    terms = [
+        stored_term(term, reading, source, options, session_of(spark))
+        for term, reading, (source, options) in zip(sample.terms, sample.reading, wanted, strict=True)
+    ]
+    return [read_records(source, term) for term, source in terms]
+
+
+def certificate(
+    sparsifier: Sparsifier, inputs: Sequence[Records], members: list[int], limits: Limits, given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The fields that a pass over the full data adds to a result."""
+    from sparsify_spark.pipeline.certify import measure
+
+    sample, function = sparsifier._sample, sparsifier._function
+    if "share" in given or not bounded(given):
+        limits = replace(limits, k=len(members))
+    with step("Certifying on the full data"):
+        bounds = promising_bounds(function, limits.on(sample.summary.ground), members) if function.monotone else []
+        found = measure(inputs, sample.summary, indicator(members, sample.n), bounds)
+    if found.records != sample.summary.records:
+        warn(f"This input has {found.records:,} records; the sparsifier was built on {sample.summary.records:,}.")
+    facts = {
+        "value": found.value,
+        "mean_distance": found.mean_distance,
+        "unreached": found.unreached,
+        "covered_share": found.covered_share if sample.terms[0].family.name == "coverage" else None,
+    }
+    if bounds:
+        constraints = limits.on(found.ground)
+        bound = min(
+            found.whole, *(constant + best_linear(constraints, slopes)[0] for constant, slopes in found.linears)
+        )
+        facts |= with_bound(found.value, bound) | {"share": found.value / found.whole if found.whole else 1.0}
+        if facts["share"] < given.get("share", 0.0) * (1 - 1e-9):
+            warn(f"On the full data the set has {facts['share']:.3%} of the whole. Raise --share a little.")
+    return facts
+
+
+def with_bound(value: float, bound: float) -> dict[str, Any]:
+    bound = max(value, bound)  # rounding can leave a tight bound a hair below
+    return {"upper_bound": bound, "certified_ratio": value / bound if bound else 1.0}
