@@ -9,6 +9,13 @@ from itertools import combinations
 DEFINITIONS = {
     "coverage": lambda inside, record: float(any(inside)),
     "facility-location": lambda inside, record: max(inside, default=0.0),
+    "probabilistic-coverage": lambda inside, record: 1 - math.prod(1 - value for value in inside),
+    "saturated-coverage": lambda inside, record, saturation: min(sum(inside), saturation * sum(record.values())),
+    "budget-additive": lambda inside, record, cap: min(sum(inside), cap),
+    "feature-based": lambda inside, record, concave: getattr(math, concave)(sum(inside)),
+    "top-sum": lambda inside, record, top: sum(sorted(inside)[-top:]),
+    "own_objectives:Norm": lambda inside, record: math.hypot(*inside),
+    "own_objectives:Tension": lambda inside, record: sum(inside) * (sum(record.values()) - sum(inside)),
 }
 
 
@@ -41,6 +48,29 @@ def importances(objective, records, weights, sets, **parameters):
         )
         for record, weight in zip(records, weights, strict=True)
     ]
+
+
+def has_cycle(edges):
+    """Strip leaves until nothing changes: what is left holds a cycle."""
+    while True:
+        ends = [end for edge in edges for end in edge]
+        inner = [edge for edge in edges if all(ends.count(end) > 1 for end in edge)]
+        if len(inner) == len(edges):
+            return bool(edges)
+        edges = inner
+
+
+def feasible(members, k=None, require=(), exclude=(), costs=None, budget=0, groups=None, forest=None, independent=None):
+    members = set(members)
+    return (
+        (k is None or len(members) <= k)
+        and members >= set(require)
+        and not members & set(exclude)
+        and (costs is None or sum(costs[str(j)] for j in members) <= budget)
+        and all(sum(str(j) in group for j in members) <= limit for limit, group in (groups or {}).values())
+        and (forest is None or not has_cycle([forest[str(j)] for j in members]))
+        and (independent is None or independent(list(members)))
+    )
 
 
 def distance(metric, a, b):

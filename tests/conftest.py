@@ -21,7 +21,6 @@ def spark(tmp_path_factory):
     from sparsify_spark.pipeline.session import start_session
 
     folder = tmp_path_factory.mktemp("spark")
-    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT / "tests"), os.environ.get("PYTHONPATH")]))
     options = {"spark.sql.shuffle.partitions": "2"}
     if "SPARK_REMOTE" not in os.environ:
         options["spark.sql.warehouse.dir"] = str(folder / "warehouse")

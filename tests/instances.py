@@ -1,19 +1,36 @@
 """Small random instances, and their translation into the package's own types."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import brute
 import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
 from hypothesis import strategies as st
 
+import sparsify_spark as ss
 from sparsify_spark.elements import GroundSet
 from sparsify_spark.objectives import family_of
 from sparsify_spark.objectives.block import DenseBlock, SparseBlock
 from sparsify_spark.solve.function import SetFunction
+from sparsify_spark.sparsifier.rows import assemble, rows_of
+from sparsify_spark.sparsifier.sample import Sample
+from sparsify_spark.sparsifier.shape import Shape
 from sparsify_spark.sparsifier.summary import Summary
+from sparsify_spark.sparsifier.term import Term
 
-MONOTONE = {"coverage": {}, "facility-location": {}}
+MONOTONE = {
+    "coverage": {},
+    "facility-location": {},
+    "probabilistic-coverage": {},
+    "saturated-coverage": {"saturation": 0.6},
+    "budget-additive": {"cap": 0.8},
+    "feature-based": {"concave": "sqrt"},
+    "feature-based log1p": {"concave": "log1p"},
+    "top-sum": {"top": 3},
+    "own_objectives:Norm": {},
+}
+TENSION = "own_objectives:Tension"  # not monotone
 
 
 @dataclass
@@ -78,12 +95,42 @@ def random_instance(objective, seed, n=6, count=12, dense=False):
         for _ in range(count)
     ]
     weights = rng.choice([0.0, 0.3, 1.0, 1.0, 5.0], count).tolist()
-    return Instance(objective, MONOTONE[objective], n, records, weights, dense)
+    return Instance(objective.split()[0], MONOTONE.get(objective, {}), n, records, weights, dense)
 
 
 def instances(objective):
     sizes = {"n": st.integers(1, 7), "count": st.integers(1, 14)}
     return st.builds(random_instance, st.just(objective), st.integers(0, 2**32), dense=st.booleans(), **sizes)
+
+
+def random_limits(n, seed):
+    """Some mix of all the kinds of constraint, as the keywords of `Limits` and of `brute.feasible`."""
+    rng = np.random.default_rng(seed)
+    labels = [str(j) for j in rng.permutation(n)]
+    vectors = rng.integers(-1, 2, (n, 3))
+    cut = rng.integers(n) + 1
+    kinds = [
+        {"k": int(rng.integers(1, n + 2))},
+        {"require": [int(labels[0])]},
+        {"exclude": [int(rng.integers(n))]},
+        {"costs": {label: float(rng.integers(6)) for label in labels}, "budget": float(rng.integers(10))},
+        {"groups": {"a": (1, set(labels[:cut])), "b": (2, set(labels[cut:]))}},
+        {"groups": {"outer": (3, set(labels)), "inner": (int(rng.integers(3)), set(labels[:cut]))}},
+        {"groups": {"left": (1, set(labels[:cut])), "right": (1, set(labels[cut // 2 :]))}},
+        {"forest": {label: tuple(rng.choice(list("abcd"), 2)) for label in labels}},
+        {"independent": lambda ids: not ids or np.linalg.matrix_rank(vectors[ids]) == len(ids)},
+    ]
+    chosen = rng.choice(len(kinds), rng.choice([1, 1, 2, 3]), replace=False)
+    return {key: value for at in chosen for key, value in kinds[at].items()}
+
+
+def in_memory(case):
+    """The instance as a sparsifier that has kept every record."""
+    useful = np.flatnonzero(np.array(case.importances([(j,) for j in range(case.n)])) > 0)
+    block, draws = case.block.take(useful), np.linspace(0, 0.9, len(useful))
+    rows = assemble([rows_of(0, pa.array(useful), draws, np.ones(len(useful)), 1.0, block, None)], text_ids=False)
+    term, summary = Term(case.family, Shape(items="items")), replace(case.summary, useful=len(useful))
+    return ss.Sparsifier(Sample((term,), summary, rows, 1.0, 0.01, None, 0, reading=({},)))
 
 
 def kept(sparsifier):

@@ -32,9 +32,11 @@ def test_paper_kappa_is_the_papers_and_reports_what_it_really_gives():
 
 @pytest.mark.parametrize("objective", MONOTONE)
 def test_every_set_meets_the_papers_inequalities_and_the_weights_are_unbiased(objective):
-    case, copies, epsilon = random_instance(objective, 5, n=5, count=30), 400, 0.5
+    case, copies, epsilon = random_instance(objective, 5, n=5, count=30), 600, 0.5
     sets = brute.subsets(range(case.n))
-    worth = np.array([[brute.record_value(objective, r, S, **case.parameters) for S in sets] for r in case.records])
+    worth = np.array(
+        [[brute.record_value(case.objective, r, S, **case.parameters) for S in sets] for r in case.records]
+    )
     case.records, case.weights = case.records * copies, case.weights * copies
     worth, weights = np.tile(worth, (copies, 1)), np.array(case.weights)
     importances = importance_of(case.summary, None).of(case.family, case.block)

@@ -8,7 +8,8 @@ from instances import MONOTONE, instances
 from sparsify_spark.elements import GroundSet
 from sparsify_spark.objectives.block import SparseBlock
 from sparsify_spark.objectives.distances import METRICS, Candidates
-from sparsify_spark.solve.function import SetFunction, merge_equal
+from sparsify_spark.objectives.equal import merge_equal
+from sparsify_spark.solve.function import SetFunction
 from sparsify_spark.sparsifier.importance import importance_of
 
 each_objective = pytest.mark.parametrize("objective", MONOTONE)

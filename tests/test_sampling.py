@@ -30,7 +30,7 @@ def test_probabilities_weights_and_certificate_against_brute_force(spark, object
     members = ss.select(sparsifier, k=3).selected
     result = ss.certify(sparsifier, frame, members)
     records, weights = [case.records[at] for at in sample], [weight for _, weight in sample.values()]
-    assert result.estimate == pytest.approx(brute.value(objective, records, weights, members, **case.parameters))
+    assert result.estimate == pytest.approx(brute.value(case.objective, records, weights, members, **case.parameters))
     assert result.value == pytest.approx(case.value(members))
     assert result.upper_bound >= max(map(case.value, sets)) - 1e-9
 
