@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from sparsify_spark.api.building import build, check_objective, run
     from sparsify_spark.api.certifying import certify
+    from sparsify_spark.api.extension import lovasz
+    from sparsify_spark.api.minimizing import minimize
     from sparsify_spark.api.result import Result
     from sparsify_spark.api.selecting import select
     from sparsify_spark.api.sparsifier import Sparsifier, evaluate, inspect, load
@@ -27,6 +29,8 @@ __all__ = [
     "evaluate",
     "inspect",
     "load",
+    "lovasz",
+    "minimize",
     "run",
     "select",
 ]
@@ -38,7 +42,9 @@ _HOMES = (
     "api.result",
     "api.sparsifier",
     "api.selecting",
+    "api.minimizing",
     "api.certifying",
+    "api.extension",
     "api.building",
 )
 

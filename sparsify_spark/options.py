@@ -10,6 +10,7 @@ from typing import Annotated, Any, TypedDict, get_type_hints
 from sparsify_spark.errors import flag, refuse
 from sparsify_spark.files.formats import FORMATS
 from sparsify_spark.objectives import FAMILIES
+from sparsify_spark.objectives.cuts import PENALTIES
 from sparsify_spark.objectives.distances import METRICS
 
 _OPTIMIZERS = ("lazy", "naive", "stochastic", "swaps", "local-search", "exact")
@@ -59,6 +60,7 @@ class ShapeOptions(TypedDict, total=False):
     element: Annotated[str, Option("COL", "long shape: the element of a (record, element) row")]
     value: Annotated[str, Option("COL", "long shape: the pair's value")]
     distance: Annotated[str, Option("COL", "long shape: the pair's distance")]
+    endpoints: Annotated[Names, Option("A,B", "edges shape: the two ends of an edge")]
     coords: Annotated[Names, Option("COLS", "points shape: the coordinate columns, or one array column")]
 
 
@@ -100,6 +102,7 @@ class ObjectiveOptions(TypedDict, total=False):
     cap: Annotated[float, Option("B", "budget-additive: every record's budget", above=0)]
     concave: Annotated[str, Option("NAME", "feature-based: the concave function, sqrt by default", ("sqrt", "log1p"))]
     top: Annotated[int, Option("Q", "top-sum: how many of a record's best elements count (2)", least=1)]
+    penalty: Annotated[Any, Option("NAME", f"hypergraph-cut: {', '.join(PENALTIES)}; the first by default")]
     coefficient: Annotated[float, Option("C", "this objective's factor in a mixture (1)", above=0)]
 
 
@@ -141,6 +144,14 @@ class ConstraintOptions(TypedDict, total=False):
     costs: Annotated[Table, Option("FILE", "columns element, cost", path=True)]
     budget: Annotated[float, Option("B", "the most that the set may cost", least=0)]
     share: Annotated[float, Option("S", "pick the fewest elements worth this share of all of them", above=0, most=1)]
+
+
+class CutOptions(TypedDict, total=False):
+    """Sides of a cut (without any, the global least cut)"""
+
+    source: Annotated[Ids, Option("A,B", "vertices that must be in the set")]
+    sink: Annotated[Ids, Option("A,B", "vertices that must not be")]
+    side_costs: Annotated[Table, Option("FILE", "columns element, source_cost, sink_cost", path=True)]
 
 
 class SamplingOptions(TypedDict, total=False):
@@ -189,11 +200,19 @@ class SelectOptions(
     """The keywords of `select`."""
 
 
-class CertifyOptions(TermOptions, MixtureOptions, MatroidOptions, ConstraintOptions, total=False):
+class MinimizeOptions(CutOptions, CodeOptions, TextOptions, total=False):
+    """The keywords of `minimize`."""
+
+
+class InputOptions(TermOptions, MixtureOptions, total=False):
+    """How to read the full data again."""
+
+
+class CertifyOptions(InputOptions, MatroidOptions, ConstraintOptions, CutOptions, total=False):
     """The keywords of `certify`."""
 
 
-class RunOptions(BuildOptions, ConstraintOptions, SolverOptions, total=False):
+class RunOptions(BuildOptions, ConstraintOptions, CutOptions, SolverOptions, total=False):
     """The keywords of `run`."""
 
 

@@ -8,14 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 from sparsify_spark.api.certifying import certificate, with_bound
 from sparsify_spark.api.limits import Limits, bounded
+from sparsify_spark.api.minimizing import Terminals, least, lower_bound
 from sparsify_spark.api.mixture import bonus_of, term_options
 from sparsify_spark.api.result import Result
-from sparsify_spark.api.selecting import UNBOUNDED, selection
+from sparsify_spark.api.selecting import NOT_MAXIMISED, UNBOUNDED, selection
 from sparsify_spark.api.sparsifier import Sparsifier
 from sparsify_spark.errors import InputError
 from sparsify_spark.files.location import Location
+from sparsify_spark.objectives import family_of
 from sparsify_spark.objectives.custom import is_custom
-from sparsify_spark.options import BuildOptions, RunOptions, TermOptions, checked
+from sparsify_spark.objectives.cuts import is_cut
+from sparsify_spark.options import BuildOptions, ConstraintOptions, CutOptions, RunOptions, TermOptions, checked, within
 from sparsify_spark.progress import gathering_warnings
 from sparsify_spark.sparsifier.folder import check_target
 from sparsify_spark.sparsifier.request import Sampling
@@ -37,18 +40,21 @@ def build(data: Any = None, *, spark: SparkSession | None = None, **options: Unp
 
 
 def run(data: Any = None, *, spark: SparkSession | None = None, **options: Unpack[RunOptions]) -> Result:
-    """Build, select and certify. With `out`, the sparsifier is stored once all three have succeeded."""
+    """Build, select (or, for a cut, minimise) and certify. With `out`, store the sparsifier if all three succeed."""
     from sparsify_spark.inputs.faults import unwrapping
 
     given = checked(options, RunOptions)
-    if not bounded(given):
-        raise InputError(UNBOUNDED)
+    minimizing = _minimizing(given)
     with gathering_warnings() as warnings, unwrapping():
-        limits = Limits.of(given)
+        limits, terminals = Limits.of(given), Terminals.of(given)
         sparsifier, inputs = _build(data, spark, given, limits)
-        result = selection(sparsifier, limits, given)
-        facts = certificate(sparsifier, inputs, sparsifier._indices(result.selected or [], ""), limits, given)
-        if result.gap == 0 and result.lossless:  # the optimiser's proof speaks of the full data
+        result = least(sparsifier, terminals) if minimizing else selection(sparsifier, limits, given)
+        members = sparsifier._indices(result.selected or [], "")
+        facts = certificate(sparsifier, inputs, members, limits, given)
+        if minimizing:
+            sides = terminals.on(sparsifier._sample.summary.ground)
+            facts = lower_bound(sparsifier, members, sides, facts["value"], result.estimate)
+        elif result.gap == 0 and result.lossless:  # the optimiser's proof speaks of the full data
             facts |= with_bound(facts["value"], facts["value"])
         _store(sparsifier, given)
         return replace(result, records_path=sparsifier._sample.records_path, warnings=list(warnings), **facts)
@@ -67,6 +73,18 @@ def check_objective(data: Any, *, spark: SparkSession | None = None, **options: 
         raise InputError("Give `objective` your own Objective. The built-in ones need no check.")
     with unwrapping():
         check_custom(_read(data, spark, given)[0], at_random=True)
+
+
+def _minimizing(given: Mapping[str, Any]) -> bool:
+    """Whether `run` is to minimise. The answer is needed before the passes, to refuse a request that cannot be met."""
+    families = [family_of(options) for _, options in term_options(None, given, first="objective" in given)]
+    if any(map(is_cut, families)) or within(given, CutOptions):
+        if bounded(given) or within(given, ConstraintOptions):
+            raise InputError(NOT_MAXIMISED)
+        return True
+    if not bounded(given) and all(family.monotone for family in families):
+        raise InputError(UNBOUNDED)
+    return not bounded(given)
 
 
 def _read(data: Any, spark: SparkSession | None, given: Mapping[str, Any]) -> list[Records]:

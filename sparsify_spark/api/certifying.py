@@ -7,13 +7,14 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from sparsify_spark.api.limits import Limits, bounded
+from sparsify_spark.api.minimizing import Terminals, lower_bound
 from sparsify_spark.api.mixture import term_options
 from sparsify_spark.api.result import Result
 from sparsify_spark.api.sparsifier import Sparsifier, opened
 from sparsify_spark.arrays import indicator
 from sparsify_spark.errors import InputError
 from sparsify_spark.files.location import PathLike
-from sparsify_spark.options import CertifyOptions, Ids, checked
+from sparsify_spark.options import CertifyOptions, CutOptions, Ids, checked, within
 from sparsify_spark.progress import gathering_warnings, step, warn
 from sparsify_spark.solve.bounds import promising_bounds
 from sparsify_spark.solve.linear import best_linear
@@ -35,7 +36,8 @@ def certify(
 ) -> Result:
     """The exact value of a set on the full data, and a bound on the best feasible set, in one pass.
 
-    Without constraints, the set is compared with the sets of its own size.
+    Without constraints, the set is compared with the sets of its own size. A cut is compared with the least one
+    between `source` and `sink`.
     """
     from sparsify_spark.inputs.faults import unwrapping
 
@@ -48,7 +50,12 @@ def certify(
         clashes = constraints.clashes(chosen) + ["--require"] * (not set(constraints.required) <= set(chosen))
         if clashes:
             raise InputError(f"The set breaks {'; '.join(clashes)}. Give a feasible set, or drop that constraint.")
+        sides, asked = Terminals.of(given).on(sparsifier._sample.summary.ground), bool(within(given, CutOptions))
+        if asked and not sides.allow(chosen):
+            raise InputError("The set must hold all of --source and none of --sink. Give the source side as --set.")
         facts = certificate(sparsifier, read_again(sparsifier, data, spark, given), chosen, limits, given)
+        if asked or not (sparsifier._sample.monotone or bounded(given)):
+            facts = lower_bound(sparsifier, chosen, sides, facts["value"], None)
         return sparsifier._result(chosen, **facts)
 
 
@@ -83,7 +90,7 @@ def certificate(
     if "share" in given or not bounded(given):
         limits = replace(limits, k=len(members))
     with step("Certifying on the full data"):
-        bounds = promising_bounds(function, limits.on(sample.summary.ground), members) if function.monotone else []
+        bounds = promising_bounds(function, limits.on(sample.summary.ground), members) if sample.monotone else []
         found = measure(inputs, sample.summary, indicator(members, sample.n), bounds)
     if found.records != sample.summary.records:
         warn(f"This input has {found.records:,} records; the sparsifier was built on {sample.summary.records:,}.")

@@ -26,9 +26,11 @@ class Result:
     gap: float | None = None
     cost: float | None = None
     share: float | None = None
+    subgradient: list[float] | None = None
     # The certificate
     value: float | None = None
     upper_bound: float | None = None
+    lower_bound: float | None = None
     certified_ratio: float | None = None
     mean_distance: float | None = None
     unreached: int | None = None

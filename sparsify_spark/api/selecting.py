@@ -14,6 +14,7 @@ from sparsify_spark.api.result import Result
 from sparsify_spark.api.sparsifier import Sparsifier, opened
 from sparsify_spark.errors import InputError
 from sparsify_spark.files.location import PathLike
+from sparsify_spark.objectives.cuts import is_cut
 from sparsify_spark.options import SelectOptions, checked
 from sparsify_spark.progress import gathering_warnings, step, warn
 from sparsify_spark.solve.constraints import Constraints
@@ -25,6 +26,7 @@ from sparsify_spark.sparsifier.sample import Sample
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
+NOT_MAXIMISED = "A cut is minimised, and takes no -k or other limit. Use `minimize`, or `run` with --source and --sink."
 UNBOUNDED = "Nothing limits the selection. Give -k, or --costs and --budget, or --groups, or --share."
 
 
@@ -34,7 +36,7 @@ def select(sparsifier: Sparsifier | PathLike, **options: Unpack[SelectOptions]) 
     with gathering_warnings():
         sparsifier, limits = opened(sparsifier, given.get("objective")), Limits.of(given)
         if not bounded(given):
-            if sparsifier._sample.k is None:
+            if sparsifier._sample.k is None and not is_cut(sparsifier._sample.terms[0].family):
                 raise InputError(UNBOUNDED)
             limits = replace(limits, k=sparsifier._sample.k)
         return selection(sparsifier, limits, given)
@@ -42,6 +44,8 @@ def select(sparsifier: Sparsifier | PathLike, **options: Unpack[SelectOptions]) 
 
 def selection(sparsifier: Sparsifier, limits: Limits, given: Mapping[str, Any]) -> Result:
     sample = sparsifier._sample
+    if any(is_cut(term.family) for term in sample.terms):
+        raise InputError(NOT_MAXIMISED)
     # On a sample, noise decides greedy's near-ties, and one early pick can spoil the later ones. Swaps repair that.
     optimizer = given.get("optimizer", "lazy" if sample.lossless else "swaps")
     constraints = limits.on(sample.summary.ground)

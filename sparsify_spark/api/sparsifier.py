@@ -76,7 +76,7 @@ class Sparsifier:
                 warn("The sample is too small to guarantee any ε. Certify the answer, or keep more records.")
             if members is not None:
                 facts |= {"selected": sample.summary.ground.ids(members), "protected": sample.protects(members)}
-                facts["estimate"] = self._function.value(members)
+                facts.setdefault("estimate", self._function.value(members))
                 if not facts["protected"]:
                     warn(
                         f"The sparsifier does not protect this set of {len(members)}, so the estimate has no guarantee."

@@ -17,13 +17,16 @@ from sparsify_spark.files.side import read_side
 from sparsify_spark.inputs.source import Source
 from sparsify_spark.objectives import family_of
 from sparsify_spark.objectives.custom import is_custom
+from sparsify_spark.objectives.cuts import is_cut
 from sparsify_spark.objectives.distances import MAX_DIMENSIONS, Candidates
+from sparsify_spark.objectives.family import Family
 from sparsify_spark.options import ObjectiveOptions, PointOptions, within
 from sparsify_spark.sparsifier.shape import SHAPES, Shape
 from sparsify_spark.sparsifier.term import Term
 
 Session = Callable[[], SparkSession]
 
+_LINE_FORMATS = ("baskets", "edges", "hmetis")
 _POINT_OPTIONS = ("candidates", "candidate_id", "metric")
 
 
@@ -37,7 +40,7 @@ def session_of(spark: SparkSession | Session | None) -> Session:
 def new_term(data: Any, options: Mapping[str, Any], session: Session) -> tuple[Term, Source]:
     family = family_of(options)
     source = Source.of(data, options, session)
-    shape = Shape.of(_with_defaults(options, source))
+    shape = Shape.of(_with_defaults(options, source, family))
     candidates = None
     if shape.coords:
         refuse([f"--coords needs {flag(key)}." for key in _POINT_OPTIONS if key not in options])
@@ -71,20 +74,23 @@ def stored_term(
     shape = term.shape.options()
     if any(mark in options for mark in SHAPES) or (source.layout.format in _LINE_FORMATS and not same):
         shape = {key: value for key, value in shape.items() if key in ("id", "weight", "cap_column")}
-    restated = Shape.of(_with_defaults({**shape, **options}, source))
+    restated = Shape.of(_with_defaults({**shape, **options}, source, term.family))
     if (bool(restated.coords), restated.has_distances) != (bool(term.shape.coords), term.shape.has_distances):
         raise InputError("This input's shape does not give the values that the sparsifier was built on. Use the same.")
     return replace(term, shape=restated), source
 
 
-_LINE_FORMATS = ("baskets",)
-
-
-def _with_defaults(options: Mapping[str, Any], source: Source) -> Mapping[str, Any]:
+def _with_defaults(options: Mapping[str, Any], source: Source, family: Family) -> Mapping[str, Any]:
     """The formats without a header need no column options."""
-    if source.layout.format == "baskets":
-        return {"items": "items", **options}
-    return options
+    kind = source.layout.format
+    if kind in ("baskets", "hmetis"):
+        return {"items": "items", **({"weight": "weight"} if kind == "hmetis" else {}), **options}
+    if kind != "edges":
+        return options
+    if "endpoints" in options or (is_cut(family) and "element" not in options):
+        return {"endpoints": "source,target", "weight": "weight", **options}
+    flipped = options.get("id") in ("target", ["target"]) or options.get("element") == "source"
+    return {"id": "target" if flipped else "source", "element": "source" if flipped else "target", **options}
 
 
 def _candidates(options: Mapping[str, Any], shape: Shape, layout: Layout) -> Candidates:

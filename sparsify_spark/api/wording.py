@@ -50,3 +50,20 @@ def of_fewest(sample: Sample, solution: Solution, protected: bool) -> str:
         return size
     rest = promise(sample) if protected else "The set of all elements is not protected, so the share has no guarantee."
     return f"{size} That speaks of estimates. {rest}"
+
+
+def of_minimum(sample: Sample, approximation: float | None) -> str:
+    if approximation is None:
+        return "The set has the least estimate. The sparsifier does not protect all sets, so it cannot promise more."
+    if sample.lossless:
+        return "No allowed set costs less."
+    return f"{chance(sample)}, the set costs at most {1 / approximation:.4g} times the least possible."
+
+
+def of_cut(sample: Sample, value: float, bound: float, unasked: bool) -> str:
+    least = "the global least cut" if unasked else "the least possible"
+    claim = f"costs at most {value / bound:.4g} times {least}" if bound else f"is compared with {least}, which is 0"
+    sentence = f"The set {claim}." if sample.lossless else f"{chance(sample)}, the set {claim}."
+    return sentence + " Give --source and --sink to compare it with the cuts between them." * (
+        unasked and value > bound * 2
+    )

@@ -9,6 +9,8 @@ from typing import Annotated, Any, TypedDict
 import sparsify_spark as api
 from sparsify_spark import options as o
 from sparsify_spark.errors import InputError
+from sparsify_spark.files.formats import layout_of
+from sparsify_spark.files.side import read_partition, read_side
 from sparsify_spark.options import Option, within
 
 
@@ -16,6 +18,10 @@ class SetOptions(TypedDict, total=False):
     """The set"""
 
     set: Annotated[o.Ids, Option("A,B", "its elements; quote one that holds a comma, as in CSV")]
+    set_file: Annotated[str, Option("FILE", "or a table of them, with a column `element`", path=True)]
+    partition: Annotated[
+        str, Option("FILE", "or an hMETIS partition: line i is 1 if vertex i is in the set", path=True)
+    ]
 
 
 class SparkOptions(TypedDict, total=False):
@@ -49,9 +55,12 @@ def _stored(call: Call) -> None:
 
 
 def _members(call: Call) -> o.Ids:
-    if "set" not in call.options:
-        raise InputError("No set is given. Add --set A,B,C.")
-    return call.options["set"]
+    given = within(call.options, SetOptions)
+    if len(given) != 1:
+        raise InputError("Give the set in one way: --set A,B,C, or --set-file, or --partition.")
+    if "set_file" in given:
+        return read_side(given["set_file"], ["element"], "--set-file", layout_of(call.options)).labels("element")
+    return given["set"] if "set" in given else read_partition(given["partition"])
 
 
 def _build(call: Call) -> api.Result:
@@ -74,10 +83,10 @@ _FILES = "files, folders or globs"
 
 COMMANDS = {
     "run": Command(
-        "Build a sparsifier, select on it, and certify the answer on the full data.",
+        "Build a sparsifier, solve on it, and certify the answer on the full data.",
         "run data/trips.csv --objective facility-location --coords lat,lon --metric haversine \\\n"
         "      --candidates data/sites.csv --candidate-id site -k 3 --out out/trips",
-        (*_BUILD, o.ConstraintOptions, o.SolverOptions, SparkOptions),
+        (*_BUILD, o.ConstraintOptions, o.SolverOptions, o.CutOptions, SparkOptions),
         _run,
         folder=False,
         inputs=_FILES,
@@ -99,7 +108,7 @@ COMMANDS = {
     "certify": Command(
         "Find a set's exact value, and a bound on the best set, in one pass on Spark.",
         "certify out/baskets data/baskets.dat --set milk,bread,coffee",
-        (SetOptions, o.MatroidOptions, o.ConstraintOptions, *_TERM, SparkOptions),
+        (SetOptions, o.MatroidOptions, o.ConstraintOptions, o.CutOptions, *_TERM, SparkOptions),
         _certify,
         inputs=f"{_FILES}, read as the build read them unless the options say otherwise",
     ),
@@ -108,6 +117,13 @@ COMMANDS = {
         "evaluate out/baskets --set milk,bread",
         (SetOptions, o.CodeOptions),
         lambda call: api.evaluate(call.folder, _members(call), objective=call.options.get("objective")),
+    ),
+    "minimize": Command(
+        "Find the least cut of a sparsifier, without Spark.",
+        "build data/contacts.edges --objective cut --out out/contacts\n"
+        "  sparsify-spark minimize out/contacts --source 1,2 --sink 7",
+        (o.CutOptions, o.CodeOptions, o.TextOptions),
+        lambda call: api.minimize(call.folder, **within(call.options, o.MinimizeOptions)),
     ),
     "inspect": Command(
         "Show what a sparsifier holds and guarantees.",

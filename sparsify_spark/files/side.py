@@ -146,6 +146,14 @@ def read_side(source: Any, wanted: Sequence[str], role: str, layout: Layout | No
     return SideTable(role, parts, layout)
 
 
+def read_partition(path: str) -> list[int]:
+    """The vertices, numbered from 1, on side 1 of an hMETIS partition."""
+    sides = read_text(Location.of(path), limit=MAX_SIDE_BYTES).text.split()
+    if strange := set(sides) - {"0", "1"}:
+        raise InputError(f"--partition {path} has the parts {some(sorted(strange))}. Give a 0 or a 1 on each line.")
+    return [vertex for vertex, side in enumerate(sides, start=1) if side == "1"]
+
+
 def _file_part(file: Location, wanted: Sequence[str], layout: Layout) -> _Part:
     kind = format_of(file) or "csv"
     if kind in ("parquet", "orc"):

@@ -75,6 +75,11 @@ class Columns:
         label = self.check(label, bad, name, "where an id is needed")
         return self._decoded(label, column, name) if self.untyped else label
 
+    def pair(self, first: str, second: str) -> Column:
+        """Two ids as a list, which needs them to be of one type."""
+        integers = all(isinstance(self._raw(name)[1], T.IntegralType) for name in (first, second))
+        return F.array(*(self.label(name).cast("long" if integers else "string") for name in (first, second)))
+
     def number(self, name: str, least: float = 0.0, most: float = math.inf, what: str = "number") -> Column:
         column, kind = self._raw(name)
         if not isinstance(kind, T.NumericType | T.StringType | T.BooleanType | T.NullType):

@@ -15,6 +15,7 @@ from pyspark.sql import functions as F
 from sparsify_spark.inputs.columns import Columns
 from sparsify_spark.inputs.faults import stop
 from sparsify_spark.inputs.source import Source
+from sparsify_spark.objectives.cuts import HEAD, TAIL, DirectedCut
 from sparsify_spark.sparsifier.term import MAX_LIST, Term
 
 _ANY = (-math.inf, math.inf, "number")
@@ -49,6 +50,10 @@ def read_records(source: Source, term: Term) -> Records:
         if shape.value or shape.distance:
             most = term.family.largest_value if shape.value else math.inf
             fields["value"] = columns.number(shape.value or str(shape.distance), most=most)
+    elif shape.endpoints:
+        fields["elements"] = columns.pair(*shape.endpoints)
+        if isinstance(term.family, DirectedCut):
+            fields["values"] = F.array(F.lit(TAIL), F.lit(HEAD))
     else:
         fields |= _point_fields(columns, term)
     frame = columns.rows().select(*(column.alias(name) for name, column in fields.items()))

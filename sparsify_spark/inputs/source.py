@@ -13,7 +13,7 @@ from pyspark.sql import DataFrame, SparkSession
 from sparsify_spark.errors import InputError, some
 from sparsify_spark.files.formats import DataFile, Layout, data_files, format_by_name, format_of, layout_of
 from sparsify_spark.files.location import Location, hidden
-from sparsify_spark.inputs import delimited, lines, typed
+from sparsify_spark.inputs import delimited, graphs, lines, typed
 from sparsify_spark.inputs.table import Table
 from sparsify_spark.sparsifier.shape import Shape
 
@@ -26,6 +26,8 @@ _READERS: dict[str, Reader] = {
     "xlsx": delimited.read_workbooks,
     "csv": delimited.read_delimited,
     "baskets": lines.read_baskets,
+    "edges": graphs.read_edges,
+    "hmetis": graphs.read_hmetis,
 }
 
 

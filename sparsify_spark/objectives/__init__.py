@@ -7,6 +7,7 @@ from typing import Any
 from sparsify_spark.errors import InputError, flag, refuse
 from sparsify_spark.objectives.capped import BudgetAdditive, SaturatedCoverage
 from sparsify_spark.objectives.custom import Custom, is_custom
+from sparsify_spark.objectives.cuts import Cut, DirectedCut, HypergraphCut
 from sparsify_spark.objectives.family import Family
 from sparsify_spark.objectives.feature_based import FeatureBased
 from sparsify_spark.objectives.max_type import Coverage, FacilityLocation
@@ -23,6 +24,9 @@ FAMILIES: dict[str, type[Family]] = {
         BudgetAdditive,
         FeatureBased,
         TopSum,
+        Cut,
+        DirectedCut,
+        HypergraphCut,
     )
 }
 PARAMETERS = {field.name for family in FAMILIES.values() for field in fields(family)}

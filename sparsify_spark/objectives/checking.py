@@ -15,9 +15,9 @@ _TRIALS = 40
 
 def counterexample(family: Custom, block: Block, labels: Sequence[str], seed: int = 0) -> str | None:
     """A sentence that names a record and the sets on which the objective breaks a rule, if random trials find one."""
-    rng, sparse = np.random.default_rng(seed), block.sparse()
+    rng, sparse, ids = np.random.default_rng(seed), block.sparse(), np.array(list(labels), dtype=object)
     for _, index in sparse.grids():
-        values, names = sparse.values[index], np.array(labels, dtype=object)[sparse.elements[index]]
+        values, names = sparse.values[index], ids[sparse.elements[index]]
         for _ in range(_TRIALS):
             for claim, broken, sets in _trial(family, values, rng):
                 if broken.any():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from datetime import datetime, timezone
 
@@ -46,7 +47,8 @@ def build_sample(
     summary = with_method(summary, inputs, censuses, request, protected, seconds)
 
     fingerprint = _fingerprint(inputs, summary, request.batch)
-    importance = importance_of(summary, request.k)
+    with step("Least cuts", seconds, "least_cuts") if summary.method is Method.LEAST_CUTS else nullcontext():
+        importance = importance_of(summary, request.k)
     samplers = []
     for index, (records, census) in enumerate(zip(inputs, censuses, strict=True)):
         scorer = Scorer(records.term, summary.ground.labels, importance)

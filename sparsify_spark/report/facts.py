@@ -26,6 +26,8 @@ def facts_of(result: Result) -> list[tuple[str, str]]:
     if r.upper_bound is not None and r.certified_ratio is not None:
         best = f"no feasible set is worth more than {figure(r.upper_bound)}"
         lines.append(("Certificate", f"at least {at_least(r.certified_ratio)} of the best: {best}"))
+    if r.lower_bound is not None:
+        lines.append(("Lower bound", figure(r.lower_bound)))
     if r.gap:
         lines.append(("Gap", f"time ran out, with the set within {r.gap:.3%} of the best estimate"))
     if r.cost is not None:

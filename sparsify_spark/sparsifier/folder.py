@@ -20,7 +20,7 @@ from sparsify_spark.files.location import Location
 
 MANIFEST = "manifest.json"
 FORMAT = "sparsify-spark"
-_OURS = re.compile(r"(records|elements|table|candidates\d+)-[0-9a-f]{32}\.parquet|manifest-[0-9a-f]{32}\.tmp")
+_OURS = re.compile(r"(records|elements|table|(candidates|penalty)\d+)-[0-9a-f]{32}\.parquet|manifest-[0-9a-f]{32}\.tmp")
 _ABANDONED_SECONDS = 6 * 3600  # without a lock, a younger leftover may belong to a writer at work
 
 

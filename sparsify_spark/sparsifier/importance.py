@@ -10,7 +10,9 @@ import numpy as np
 from sparsify_spark.arrays import Array, inverse
 from sparsify_spark.objectives.block import Block
 from sparsify_spark.objectives.family import Family, largest_sum
+from sparsify_spark.objectives.flow import all_least_cuts
 from sparsify_spark.sparsifier.listing import ByListing
+from sparsify_spark.sparsifier.pairs import ByLeastCuts
 from sparsify_spark.sparsifier.summary import Method, Summary
 
 
@@ -48,4 +50,7 @@ def importance_of(summary: Summary, k: int | None) -> Importance:
         return BySingletons(inverse(summary.singletons), k)
     if summary.table is None:
         return KeepAll()
-    return ByListing(summary.table)
+    if summary.method is Method.LISTING:
+        return ByListing(summary.table)
+    weights = summary.table.reshape(len(summary.ground), -1)
+    return ByLeastCuts(all_least_cuts(weights))

@@ -50,6 +50,10 @@ class Sample:
         return len(self.summary.ground)
 
     @property
+    def monotone(self) -> bool:
+        return all(term.family.monotone for term in self.terms)
+
+    @property
     def guarantee(self) -> Guarantee:
         return Guarantee(self.kappa, self.delta, self.summary.log_sets(self.k))
 

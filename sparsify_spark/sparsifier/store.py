@@ -12,6 +12,7 @@ from sparsify_spark.elements import GroundSet
 from sparsify_spark.errors import InputError
 from sparsify_spark.files.location import Location
 from sparsify_spark.objectives import stored_family
+from sparsify_spark.objectives.cuts import HypergraphCut, Tabulated
 from sparsify_spark.objectives.distances import Candidates
 from sparsify_spark.sparsifier import folder as folders
 from sparsify_spark.sparsifier.rows import SCHEMA, points_in
@@ -34,6 +35,8 @@ def save(sample: Sample, folder: Location, overwrite: bool) -> Sample:
         if term.candidates:
             points = pa.array(list(term.candidates.coordinates))
             tables[f"candidates{index}"] = pa.table({"element": _ids(term.candidates.ground), "point": points})
+        if isinstance(term.family, HypergraphCut) and isinstance(term.family.penalty, Tabulated):
+            tables[f"penalty{index}"] = pa.table({"value": term.family.penalty.flat})
     parts = folders.publish(folder, _manifest(sample), {role: _bytes(t) for role, t in tables.items()}, overwrite)
     return replace(sample, records_path=str(folder / parts["records"]["file"]))
 
@@ -101,7 +104,7 @@ def _sample(folder: Location, manifest: dict[str, Any]) -> Sample:
     )
     rows = tables["records"]
     return Sample(
-        terms=tuple(_term(term, tables.get(f"candidates{i}")) for i, term in enumerate(manifest["terms"])),
+        terms=tuple(_term(term, i, tables) for i, term in enumerate(manifest["terms"])),
         summary=summary,
         rows=rows.cast(SCHEMA.set(0, rows.schema.field("id"))),
         kappa=float(manifest["kappa"]),
@@ -115,8 +118,10 @@ def _sample(folder: Location, manifest: dict[str, Any]) -> Sample:
     )
 
 
-def _term(stored: dict[str, Any], table: pa.Table | None) -> Term:
-    definition = stored["definition"]
+def _term(stored: dict[str, Any], index: int, tables: dict[str, pa.Table]) -> Term:
+    definition, table = stored["definition"], tables.get(f"candidates{index}")
+    if penalty := tables.get(f"penalty{index}"):
+        definition = definition | {"penalty": Tabulated(to_numpy(penalty["value"]))}
     candidates = None if table is None else Candidates(_ground(table), points_in(table), definition["metric"])
     shape = Shape.of(stored["shape"])
     return Term(stored_family(definition), shape, definition.get("radius"), definition["coefficient"], candidates)

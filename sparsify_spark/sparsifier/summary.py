@@ -20,6 +20,7 @@ class Method(str, Enum):
     """How the importances are found."""
 
     SINGLETONS = "singletons"
+    LEAST_CUTS = "least-cuts"  # the table holds the n × n pair weights
     LISTING = "listing"  # the table holds F(S) for each bit mask S, and NaN where S is not protected
     KEEP_ALL = "keep-all"
 

@@ -14,6 +14,7 @@ from sparsify_spark.elements import Numbering
 from sparsify_spark.errors import refuse
 from sparsify_spark.objectives.block import Block, DenseBlock, SparseBlock
 from sparsify_spark.objectives.capped import BudgetAdditive
+from sparsify_spark.objectives.cuts import is_cut
 from sparsify_spark.objectives.distances import Candidates
 from sparsify_spark.objectives.family import Family
 from sparsify_spark.sparsifier.shape import Shape
@@ -41,6 +42,10 @@ class Term:
                 faults.append("budget-additive needs the records' budgets. Give either --cap or --cap-column.")
         elif self.shape.cap_column:
             faults.append("--cap-column goes with budget-additive. Leave it out.")
+        if is_cut(self.family) and (self.shape.has_distances or self.shape.value or self.shape.values):
+            faults.append(f"{self.family.name} takes no values or distances. Give a record's strength as --weight.")
+        elif self.family.name in ("cut", "directed-cut") and not self.shape.endpoints:
+            faults.append(f"{self.family.name} needs --endpoints A,B or --format edges. For lists, use hypergraph-cut.")
         refuse(faults)
 
     def definition(self) -> dict[str, Any]:
