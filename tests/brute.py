@@ -4,9 +4,25 @@ A record is a dictionary from elements to values.
 """
 
 import math
-from itertools import combinations
+from itertools import combinations, pairwise
+
+PENALTIES = {
+    "all-or-nothing": lambda inside, size: float(0 < inside < size),
+    "linear": lambda inside, size: min(inside, size - inside),
+    "quadratic": lambda inside, size: inside * (size - inside),
+    "sqrt": lambda inside, size: math.sqrt(min(inside, size - inside)),
+}
+
+
+def split(inside, record, penalty="all-or-nothing"):
+    count, size = len(inside), len(record)
+    return penalty(min(count, size - count), size) if callable(penalty) else PENALTIES[penalty](count, size)
+
 
 DEFINITIONS = {
+    "cut": split,
+    "hypergraph-cut": split,
+    "directed-cut": lambda inside, record: float(inside == [1.0]),  # the tail has the value 1 and the head 2
     "coverage": lambda inside, record: float(any(inside)),
     "facility-location": lambda inside, record: max(inside, default=0.0),
     "probabilistic-coverage": lambda inside, record: 1 - math.prod(1 - value for value in inside),
@@ -48,6 +64,12 @@ def importances(objective, records, weights, sets, **parameters):
         )
         for record, weight in zip(records, weights, strict=True)
     ]
+
+
+def lovasz(function, x):
+    """The integral of F over the level sets of x."""
+    levels = sorted({0.0, *x})
+    return sum((high - low) * function([j for j in range(len(x)) if x[j] >= high]) for low, high in pairwise(levels))
 
 
 def has_cycle(edges):

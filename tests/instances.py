@@ -1,6 +1,7 @@
 """Small random instances, and their translation into the package's own types."""
 
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import brute
 import numpy as np
@@ -30,6 +31,12 @@ MONOTONE = {
     "top-sum": {"top": 3},
     "own_objectives:Norm": {},
 }
+CUTS = {
+    "cut": {},
+    "directed-cut": {},
+    **{f"hypergraph-cut {penalty}": {"penalty": penalty} for penalty in brute.PENALTIES},
+    "hypergraph-cut own": {"penalty": lambda t, size: min(t, 1.5) / (size + 1)},
+}
 TENSION = "own_objectives:Tension"  # not monotone
 
 
@@ -42,7 +49,7 @@ class Instance:
     weights: list
     dense: bool = False
 
-    @property
+    @cached_property
     def family(self):
         return family_of({"objective": self.objective, **self.parameters})
 
@@ -79,12 +86,14 @@ class Instance:
             (at, float(weight), list(record), [float(value) for value in record.values()])
             for at, (record, weight) in enumerate(zip(self.records, self.weights, strict=True))
         ]
-        return spark.createDataFrame(rows, "id long, w double, items array<int>, values array<double>")
+        frame = spark.createDataFrame(rows, "id long, w double, items array<int>, values array<double>")
+        return frame.selectExpr("*", "get(items, 0) tail", "try_element_at(items, -1) head")
 
     @property
     def options(self):
-        columns = {"id": "id", "weight": "w", "items": "items", "values": "values"}
-        return {"objective": self.objective, **self.parameters, **columns}
+        shape = {"items": "items", "values": None if self.objective == "hypergraph-cut" else "values"}
+        shape = {"endpoints": "tail,head"} if self.objective in ("cut", "directed-cut") else shape
+        return {"objective": self.objective, **self.parameters, "id": "id", "weight": "w", **shape}
 
 
 def random_instance(objective, seed, n=6, count=12, dense=False):
@@ -96,6 +105,26 @@ def random_instance(objective, seed, n=6, count=12, dense=False):
     ]
     weights = rng.choice([0.0, 0.3, 1.0, 1.0, 5.0], count).tolist()
     return Instance(objective.split()[0], MONOTONE.get(objective, {}), n, records, weights, dense)
+
+
+def random_cut(name, seed, n=6, count=12):
+    """With loops, single vertices, parallel edges, zero weights and, now and then, islands."""
+    rng = np.random.default_rng(seed)
+    records = []
+    for _ in range(count):
+        vertices = rng.integers(n, size=rng.integers(1, 10) if " " in name else 2).tolist()
+        records.append(dict(zip(vertices, [1.0, 2.0] if name == "directed-cut" else [1.0] * 9, strict=False)))
+    weights = (rng.choice([0, 1, 1, 1, 5], count) * rng.random(count)).tolist()
+    case = Instance(name.split()[0], CUTS[name], n, records, weights)
+    if callable(case.parameters.get("penalty")):
+        case.family = _own_penalty()
+    return case
+
+
+@cache
+def _own_penalty():
+    """Tabulating a penalty takes a moment, so do it once."""
+    return family_of({"objective": "hypergraph-cut", **CUTS["hypergraph-cut own"]})
 
 
 def instances(objective):

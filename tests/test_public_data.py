@@ -3,6 +3,7 @@
 import gzip
 from importlib.metadata import distribution
 
+import brute
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
@@ -90,3 +91,43 @@ def test_manhattan(cli, public_data, tmp_path):
     assert cli("run", blocks, *points, *job)["value"] == 1_122_152
     assert cli("select", tmp_path, "--optimizer", "local-search")["estimate"] >= 0.995 * 1_153_640
     assert cli("select", tmp_path, "--optimizer", "exact")["estimate"] == 1_153_640
+
+
+@pytest.mark.parametrize(
+    ("penalty", "optimum"), [("all-or-nothing", 163_002), ("linear", 175_405), ("quadratic", 389_168)]
+)
+def test_msnbc_cuts(cli, public_data, visits, tmp_path, penalty, optimum):
+    file = public_data / "msnbc.dat.gz"
+    built = cli(
+        "build", file, "--objective", "hypergraph-cut", "--penalty", penalty, "--epsilon", 0.25, "--out", tmp_path
+    )
+    assert built["sparsifier_size"] <= 0.05 * len(visits)
+
+    counts = np.array([mask.bit_count() for mask in range(2**17)], dtype=np.int8)
+    half = np.arange(2**16)  # a cut and its complement cost the same
+    weights = [np.bincount(visits, minlength=2**17), np.bincount(*kept_visits(built, visits), minlength=2**17)]
+    exact, estimate = np.zeros((2, 2**16))
+    for mask in np.flatnonzero(weights[0]).tolist():
+        costs = np.array([brute.PENALTIES[penalty](t, mask.bit_count()) for t in range(18)])[counts[half & mask]]
+        exact += weights[0][mask] * costs
+        estimate += weights[1][mask] * costs
+    assert (0.75 * estimate <= exact).all()
+    assert (exact <= 1.25 * estimate).all()
+
+    side = cli("minimize", tmp_path, "--source", "1,2,6", "--sink", "8,12,14")["selected"]
+    value = cli("certify", tmp_path, file, "--set", ",".join(map(str, side)))["value"]
+    print(penalty, built["sparsifier_size"], np.abs(estimate[1:] / exact[1:] - 1).max(), value)
+    assert optimum <= value <= 1.02 * optimum
+    assert cli("minimize", tmp_path)["selected"] == [16]
+
+
+def test_graph_files(cli, public_data, tmp_path):
+    job = ["--format", "edges", "--objective", "directed-cut", "--source", 1239, "--sink", 701]
+    assert cli("run", public_data / "as20graph.txt", *job)["value"] == 660
+    assert cli("run", public_data / "out.moreno_crime_crime", "--objective", "coverage", "-k", 3)["value"] == 46
+    for name in ("ibm01.hgr", "ibm01.weight.hgr"):
+        cli("build", public_data / name, "--objective", "hypergraph-cut", "--out", tmp_path / name)
+        assert (
+            cli("certify", tmp_path / name, public_data / name, "--partition", public_data / "ibm01.part")["value"]
+            == 202
+        )
