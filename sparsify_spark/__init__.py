@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from sparsify_spark.api.building import build, check_objective, run
     from sparsify_spark.api.certifying import certify
     from sparsify_spark.api.extension import lovasz
+    from sparsify_spark.api.merging import merge
     from sparsify_spark.api.minimizing import minimize
     from sparsify_spark.api.result import Result
     from sparsify_spark.api.selecting import select
@@ -30,6 +31,7 @@ __all__ = [
     "inspect",
     "load",
     "lovasz",
+    "merge",
     "minimize",
     "run",
     "select",
@@ -43,6 +45,7 @@ _HOMES = (
     "api.sparsifier",
     "api.selecting",
     "api.minimizing",
+    "api.merging",
     "api.certifying",
     "api.extension",
     "api.building",

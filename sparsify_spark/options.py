@@ -154,12 +154,17 @@ class CutOptions(TypedDict, total=False):
     side_costs: Annotated[Table, Option("FILE", "columns element, source_cost, sink_cost", path=True)]
 
 
-class SamplingOptions(TypedDict, total=False):
-    """Sampling"""
+class ThinningOptions(TypedDict, total=False):
+    """A smaller sample"""
 
-    epsilon: Annotated[float, Option("E", "the relative error allowed on any protected set (0.1)", least=1e-9)]
-    delta: Annotated[float, Option("D", "the chance that the guarantee fails (0.01)", above=0, below=1)]
+    epsilon: Annotated[float, Option("E", "the relative error allowed on any protected set", least=1e-9)]
     size: Annotated[int, Option("M", "keep about this many records, and report the ε that they give", least=1)]
+
+
+class SamplingOptions(ThinningOptions, total=False):
+    """Sampling (by default, --epsilon 0.1)"""
+
+    delta: Annotated[float, Option("D", "the chance that the guarantee fails (0.01)", above=0, below=1)]
     kappa: Annotated[str | float, Option("RULE", "tight (the default), paper, or κ itself")]
     importance: Annotated[str, Option("HOW", "exact lists the sets, of at most 20 elements", ("auto", "exact"))]
     batch: Annotated[str, Option("NAME", "a name that tells this input from an equal one in a later merge")]
@@ -202,6 +207,10 @@ class SelectOptions(
 
 class MinimizeOptions(CutOptions, CodeOptions, TextOptions, total=False):
     """The keywords of `minimize`."""
+
+
+class MergeOptions(OutputOptions, ThinningOptions, CodeOptions, total=False):
+    """The keywords of `merge`."""
 
 
 class InputOptions(TermOptions, MixtureOptions, total=False):

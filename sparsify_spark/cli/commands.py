@@ -68,6 +68,11 @@ def _build(call: Call) -> api.Result:
     return api.inspect(api.build(call.inputs, spark=call.spark, **within(call.options, o.BuildOptions)))
 
 
+def _merge(call: Call) -> api.Result:
+    _stored(call)
+    return api.inspect(api.merge(call.inputs or [], **call.options))
+
+
 def _run(call: Call) -> api.Result:
     return api.run(call.inputs, spark=call.spark, **within(call.options, o.RunOptions))
 
@@ -124,6 +129,16 @@ COMMANDS = {
         "  sparsify-spark minimize out/contacts --source 1,2 --sink 7",
         (o.CutOptions, o.CodeOptions, o.TextOptions),
         lambda call: api.minimize(call.folder, **within(call.options, o.MinimizeOptions)),
+    ),
+    "merge": Command(
+        "Make one sparsifier from those of several batches, without Spark.",
+        "build data/baskets.dat --objective coverage --batch monday --out out/monday\n"
+        "  sparsify-spark build data/baskets.dat --objective coverage --batch tuesday --out out/tuesday\n"
+        "  sparsify-spark merge out/monday out/tuesday --out out/week",
+        (o.OutputOptions, o.ThinningOptions, o.CodeOptions),
+        _merge,
+        folder=False,
+        inputs="the folders of the sparsifiers",
     ),
     "inspect": Command(
         "Show what a sparsifier holds and guarantees.",

@@ -23,6 +23,9 @@ class Candidates:
     coordinates: Array  # a row for each element of `ground`
     metric: str
 
+    def same_as(self, other: Candidates) -> bool:
+        return self.ground.labels == other.ground.labels and np.array_equal(self.coordinates, other.coordinates)
+
     def distances(self, points: Array) -> Array:
         """A row for each candidate and a column for each point."""
         if self.metric == "cosine":

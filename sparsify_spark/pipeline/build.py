@@ -13,7 +13,7 @@ from sparsify_spark.elements import GroundSet
 from sparsify_spark.inputs.records import Records
 from sparsify_spark.pipeline import guards
 from sparsify_spark.pipeline.draws import Draws
-from sparsify_spark.pipeline.sampling import Sampler, Scorer
+from sparsify_spark.pipeline.sampling import Sampler, Scorer, changed
 from sparsify_spark.pipeline.sizing import memory_ceiling, size_curve
 from sparsify_spark.pipeline.tables import with_method
 from sparsify_spark.pipeline.totals import first_pass
@@ -71,6 +71,8 @@ def build_sample(
         reading=tuple(records.source.reading() for records in inputs),
     ).self_checked()
     guards.check_ids(sample, inputs)
+    if sample.breached and sample.lossless:
+        raise changed(f"an element's total differs by {sample.worst_error:.2g} of itself, with no sampling to blame")
     return sample
 
 

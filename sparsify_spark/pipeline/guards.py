@@ -14,10 +14,10 @@ from sparsify_spark.inputs.records import Records
 from sparsify_spark.objectives.checking import counterexample
 from sparsify_spark.objectives.custom import Custom
 from sparsify_spark.pipeline.passes import collect_tables
-from sparsify_spark.pipeline.sizing import SizeCurve
 from sparsify_spark.sparsifier.guarantee import Guarantee
 from sparsify_spark.sparsifier.rows import repeated_id
 from sparsify_spark.sparsifier.sample import Sample
+from sparsify_spark.sparsifier.size_curve import SizeCurve
 
 _CHECKED_RECORDS = 500
 _ALWAYS_CHECK_IDS = 2_000_000  # records; past this, a shuffle of all the ids would cost more than both passes

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,36 +14,13 @@ from sparsify_spark.pipeline.passes import Batches, combined, map_batches
 from sparsify_spark.pipeline.sampling import Sampler
 from sparsify_spark.pipeline.tally import Tally
 from sparsify_spark.sparsifier.rows import keep
+from sparsify_spark.sparsifier.size_curve import SizeCurve
 from sparsify_spark.sparsifier.term import to_numpy
 
 _PER_OCTAVE = 8
 _BUCKETS = 400 * _PER_OCTAVE  # importances from 1 down to 2^-400
 _WHOLE_PILOT = 1_000_000  # up to this many records, the pilot reads them all and the curve is exact
 _ROW_BYTES, _ENTRY_BYTES = 150, 24  # on the driver, with working copies
-
-
-@dataclass(frozen=True, eq=False)
-class SizeCurve:
-    """A histogram of the importances."""
-
-    importances: Array  # the mean of each bucket
-    counts: Array
-    bytes: Array
-
-    def size(self, kappa: float) -> float:
-        return float(np.minimum(kappa * self.importances, 1.0) @ self.counts)
-
-    def memory(self, kappa: float) -> float:
-        return float(np.minimum(kappa * self.importances, 1.0) @ self.bytes)
-
-    def kappa_for(self, measure: Callable[[float], float], target: float) -> float:
-        """The κ at which `size` or `memory` reaches the target, or one that keeps everything."""
-        low, high = 1e-6, 2 / float(self.importances.min(initial=1.0))
-        if measure(high) > target:
-            for _ in range(80):
-                middle = math.sqrt(low * high)
-                low, high = (middle, high) if measure(middle) < target else (low, middle)
-        return float(f"{high:.6g}")  # so that the order of a sum cannot change the sample
 
 
 def memory_ceiling(samplers: Sequence[Sampler], records: float) -> float:

@@ -22,11 +22,9 @@ from sparsify_spark.progress import step, warn
 from sparsify_spark.solve.constraints import Constraints
 from sparsify_spark.solve.linear import feasible_sets
 from sparsify_spark.sparsifier import listing
-from sparsify_spark.sparsifier.pairs import MAX_VERTICES, add_pairs
+from sparsify_spark.sparsifier.pairs import add_pairs, why_keep_all
 from sparsify_spark.sparsifier.request import Sampling
 from sparsify_spark.sparsifier.summary import Method, Summary
-
-_CHEAP_VERTICES = 64
 
 
 def with_method(
@@ -42,7 +40,8 @@ def with_method(
     if not exact and all(family.monotone for family in families):
         return summary
     if not exact and all(map(is_cut, families)):
-        if reason := why_keep_all(summary, request):
+        wanted = request.size or request.kappa_for(n, request.k, summary.log_sets(request.k))
+        if reason := why_keep_all(summary, wanted):
             warn(f"Every record is kept, and no least cuts were computed: {reason}.")
             return replace(summary, method=Method.KEEP_ALL)
         with step("Pass 1: pair weights", seconds, "pairs"):
@@ -63,17 +62,6 @@ def with_method(
         raise InputError(f"--importance exact lists sets, but {obstacle}. Leave it out to use the bound.")
     warn(f"Every record is kept. An objective that is not monotone is sampled by listing sets, but {obstacle}.")
     return replace(summary, method=Method.KEEP_ALL)
-
-
-def why_keep_all(summary: Summary, request: Sampling) -> str | None:
-    """Σp is at least 1, so a sample of a cut has about κ records or more. Few vertices cost too little to skip."""
-    n = len(summary.ground)
-    wanted = request.size or request.kappa_for(n, request.k, summary.log_sets(request.k))
-    if n > _CHEAP_VERTICES and summary.useful <= wanted:
-        return f"with {n:,} vertices a sample takes {wanted:,.0f} records or more, and there are {summary.useful:,}"
-    if n > MAX_VERTICES:
-        return f"there are {n:,} vertices, and the limit for sampling a cut is {MAX_VERTICES:,}"
-    return None
 
 
 def _table(records: Records, summary: Summary, add: Callable[[Array, Family, Block], None], size: int) -> Array:

@@ -15,8 +15,20 @@ from sparsify_spark.arrays import Array, inverse
 from sparsify_spark.objectives.block import Block, SparseBlock
 from sparsify_spark.objectives.cuts import Cut, directed_edges
 from sparsify_spark.objectives.family import Family
+from sparsify_spark.sparsifier.summary import Summary
 
 MAX_VERTICES = 1000  # for finding the least cuts
+_CHEAP_VERTICES = 64
+
+
+def why_keep_all(summary: Summary, wanted: float) -> str | None:
+    """Σp is at least 1, so a sample of a cut wants κ records or more. Few vertices cost too little to skip."""
+    n = len(summary.ground)
+    if n > _CHEAP_VERTICES and summary.useful <= wanted:
+        return f"with {n:,} vertices a sample takes {wanted:,.0f} records or more, and there are {summary.useful:,}"
+    if n > MAX_VERTICES:
+        return f"there are {n:,} vertices, and the limit for sampling a cut is {MAX_VERTICES:,}"
+    return None
 
 
 def add_pairs(table: Array, family: Family, block: Block) -> None:

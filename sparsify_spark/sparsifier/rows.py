@@ -27,6 +27,7 @@ SCHEMA = pa.schema(
         "point": pa.large_list(pa.float64()),
     }
 )
+KEYS = pa.schema([SCHEMA.field(name) for name in ("id", "term", "draw")])
 
 
 def keep(draws: Array, importances: Array, kappa: float) -> Array:
@@ -38,14 +39,11 @@ def rows_of(
     term: int, ids: pa.Array, draws: Array, importances: Array, kappa: float, block: Block, points: Array | None
 ) -> pa.Table:
     """Kept records as rows. A point is stored as its coordinates, any other record as its entries."""
-    probabilities = np.minimum(kappa * importances, 1.0)
     columns = {
         "id": ids.cast(pa.string()),
-        "probability": probabilities,
-        "weight": block.weights / probabilities,
+        **_weighting(block.weights, importances, kappa),
         "term": np.full(len(block), term, dtype=np.int32),
         "draw": draws,
-        "importance": importances,
         "record_weight": block.weights,
         "cap": block.caps,
     }
@@ -61,10 +59,40 @@ def rows_of(
 
 def assemble(parts: Sequence[pa.Table], *, text_ids: bool) -> pa.Table:
     """One table in an order of its own, with integer ids where the user gave integers."""
-    rows = pa.concat_tables([SCHEMA.empty_table(), *parts]).sort_by([("term", "ascending"), ("draw", "ascending")])
+    rows = in_order(pa.concat_tables([SCHEMA.empty_table(), *(part.cast(SCHEMA) for part in parts)]))
     if not text_ids and all_integers(rows["id"].to_pylist()):
         rows = rows.set_column(0, "id", rows["id"].cast(pa.int64()))
     return rows.combine_chunks()
+
+
+def in_order(rows: pa.Table) -> pa.Table:
+    return rows.sort_by([("term", "ascending"), ("draw", "ascending")])
+
+
+def kept_again(rows: pa.Table, importances: Array, kappa: float) -> pa.Table:
+    """The rows that pass the keep test with these importances, weighted anew."""
+    kept = keep(to_numpy(rows["draw"]), importances, kappa)
+    rows = rows.take(kept)
+    for name, column in _weighting(to_numpy(rows["record_weight"]), importances[kept], kappa).items():
+        rows = rows.set_column(SCHEMA.get_field_index(name), name, pa.array(column))
+    return rows
+
+
+def _weighting(weights: Array, importances: Array, kappa: float) -> dict[str, Array]:
+    probabilities = np.minimum(kappa * importances, 1.0)
+    return {"probability": probabilities, "weight": weights / probabilities, "importance": importances}
+
+
+def renumbered(rows: pa.Table, places: Array) -> pa.Table:
+    """The same rows where element j has become places[j], with each list in order again."""
+    lists, values = rows["elements"].combine_chunks(), rows["values"].combine_chunks()
+    widths = np.diff(to_numpy(lists.offsets))
+    entries = places[to_numpy(lists.flatten())], to_numpy(values.flatten())
+    block = SparseBlock.from_lists(0, np.zeros(0), widths, *entries)
+    for name, flat in {"elements": block.elements.astype(np.int32), "values": block.values}.items():
+        column = pa.LargeListArray.from_arrays(block.offsets, flat, mask=lists.is_null())
+        rows = rows.set_column(SCHEMA.get_field_index(name), name, column)
+    return rows
 
 
 def of_term(rows: pa.Table, term: int) -> pa.Table:

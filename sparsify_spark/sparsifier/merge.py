@@ -1,0 +1,181 @@
+"""One sparsifier from those of disjoint batches.
+
+More data only raises F, so it only lowers each p_i. A record that one build over all the batches would keep was
+therefore kept in its own batch, and the keep test, applied again to the stored records, finds exactly those.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from sparsify_spark.arrays import Array
+from sparsify_spark.elements import GroundSet
+from sparsify_spark.errors import InputError, refuse
+from sparsify_spark.objectives.cuts import is_cut
+from sparsify_spark.sparsifier import rows as stored
+from sparsify_spark.sparsifier.importance import importance_of
+from sparsify_spark.sparsifier.listing import MAX_LISTED, members_of
+from sparsify_spark.sparsifier.pairs import MAX_VERTICES, add_pairs, why_keep_all
+from sparsify_spark.sparsifier.request import Sampling
+from sparsify_spark.sparsifier.sample import Sample
+from sparsify_spark.sparsifier.size_curve import SizeCurve
+from sparsify_spark.sparsifier.summary import Method, Summary
+from sparsify_spark.sparsifier.term import to_numpy
+
+
+def merge_samples(named: Sequence[tuple[str, Sample]], thinning: Sampling | None = None) -> Sample:
+    """`thinning` asks for a smaller sample than the inputs allow."""
+    for name, sample in named[1:]:
+        refuse([f"{named[0][0]} and {name} cannot be merged: {why}" for why in _differences(named[0][1], sample)])
+    _check_disjoint(named)
+    samples = [sample for _, sample in named]
+    labels = (label for sample in samples for label in sample.summary.ground.labels)
+    ground = GroundSet.of(labels, text=not all(sample.summary.ground.integers for sample in samples))
+    k = min((sample.k for sample in samples if sample.k is not None), default=None)
+    kappa = min(sample.kappa for sample in samples)
+    merged = replace(
+        samples[0],
+        summary=_summary(samples, ground),
+        rows=stored.assemble(
+            [stored.renumbered(sample.rows, _places(sample, ground)) for sample in samples],
+            text_ids=any(sample.rows["id"].type == pa.string() for sample in samples),
+        ),
+        kappa=kappa,
+        delta=min(sample.delta for sample in samples),
+        k=k,
+        batches=tuple(batch for sample in samples for batch in sample.batches),
+        records_path=None,
+    )
+    return _thinned(replace(merged, summary=_with_table(merged, samples)), thinning).self_checked()
+
+
+def _differences(first: Sample, other: Sample) -> list[str]:
+    found = []
+    if first.seed != other.seed:
+        found.append(f"their seeds are {first.seed} and {other.seed}. Build every batch with one --seed.")
+    definitions = [[term.definition() for term in sample.terms] for sample in (first, other)]
+    if definitions[0] != definitions[1]:
+        return [*found, f"their objectives differ, {definitions[0]} and {definitions[1]}. Build with the same one."]
+    for mine, theirs in zip(first.terms, other.terms, strict=True):
+        if mine.candidates and theirs.candidates and not mine.candidates.same_as(theirs.candidates):
+            found.append("their candidates differ. Build every batch with the same --candidates.")
+    if _bonus(first) != _bonus(other):
+        found.append("their bonuses differ. Build every batch with the same --bonus; it counts once.")
+    methods = {first.summary.method, other.summary.method}
+    if len(methods) > 1 and methods != {Method.LEAST_CUTS, Method.KEEP_ALL}:
+        named = " and ".join(sorted(method.value for method in methods))
+        found.append(f"their importances were found by {named}. Build every batch with the same --importance.")
+    return found
+
+
+def _check_disjoint(named: Sequence[tuple[str, Sample]]) -> None:
+    """An id has one draw, so if two batches share a record that matters to the merge, both samples have it."""
+    seen: dict[str, str] = {}
+    repeated = None
+    for name, sample in named:
+        for batch in sample.batches:
+            if batch.fingerprint in seen:
+                repeated = f"{seen[batch.fingerprint]} and {name} hold the same batch, which would count twice"
+            seen[batch.fingerprint] = name
+    keys = [sample.rows.select(["id", "term", "draw"]) for _, sample in named]
+    together = stored.in_order(pa.concat_tables(table.cast(stored.KEYS) for table in keys))
+    shared = [found for at in range(len(named[0][1].terms)) if (found := stored.repeated_id(together, at)) is not None]
+    if repeated and (shared or not all(term.shape.id for _, sample in named for term in sample.terms)):
+        raise InputError(f"{repeated}. Leave one out; or, if they only look alike, build each with its own --batch.")
+    if shared:
+        holders = [
+            name for (name, _), table in zip(named, keys, strict=True) if shared[0] in map(str, table["id"].to_pylist())
+        ]
+        raise InputError(
+            f"The record id {shared[0]!r} is in two batches, of {' and '.join(holders[:2])}. Each record must lie in "
+            "one batch. If the id starts again in each, add the batch's column to it, as in --id day,id."
+        )
+
+
+def _places(sample: Sample, ground: GroundSet) -> Array:
+    """Where each of a sample's elements is in the merged ground set."""
+    return np.array([ground.position[label] for label in sample.summary.ground.labels])
+
+
+def _bonus(sample: Sample) -> Mapping[str, float]:
+    bonus = sample.summary.bonus
+    return {} if bonus is None else {sample.summary.ground.labels[at]: bonus[at] for at in np.flatnonzero(bonus)}
+
+
+def _summary(samples: Sequence[Sample], ground: GroundSet) -> Summary:
+    totals, bonus = np.zeros(len(ground)), _bonus(samples[0])
+    for sample in samples:
+        totals[_places(sample, ground)] += sample.summary.totals
+    return Summary(
+        ground,
+        totals,
+        records=sum(sample.summary.records for sample in samples),
+        useful=sum(sample.summary.useful for sample in samples),
+        bonus=np.array([bonus.get(label, 0.0) for label in ground.labels]) if bonus else None,
+        method=samples[0].summary.method,
+    )
+
+
+def _with_table(merged: Sample, samples: Sequence[Sample]) -> Summary:
+    summary, n = merged.summary, merged.n
+    if summary.method is Method.LISTING:
+        return replace(summary, table=np.sum([_listed(sample, merged) for sample in samples], axis=0))
+    if not all(is_cut(term.family) for term in merged.terms):
+        return summary
+    if reason := why_keep_all(summary, merged.kappa):
+        if all(sample.lossless for sample in samples):
+            return replace(summary, method=Method.KEEP_ALL)
+        if n > MAX_VERTICES:
+            raise InputError(f"The batches cannot be merged: {reason}. Build one sparsifier over all the data.")
+    weights = np.zeros((n, n))
+    for sample in samples:
+        places = _places(sample, summary.ground)
+        weights[np.ix_(places, places)] += _pair_weights(sample).reshape(sample.n, -1)
+    return replace(summary, method=Method.LEAST_CUTS, table=weights.ravel())
+
+
+def _pair_weights(sample: Sample) -> Array:
+    if sample.summary.table is not None:
+        return sample.summary.table
+    table = np.zeros(sample.n**2)  # the batch skipped the cuts, so all its records are here
+    for index, term in enumerate(sample.terms):
+        for block in sample.blocks(index):
+            add_pairs(table, term.family, block)
+    return table
+
+
+def _listed(sample: Sample, merged: Sample) -> Array:
+    """A batch's F(S) for every set of the merged elements. Those that it never saw add nothing to it."""
+    table, most = sample.summary.table, merged.k or merged.n
+    assert table is not None
+    if sample.n < merged.n:
+        small = members_of(np.arange(len(table)), sample.n).sum(axis=0) <= most
+        if merged.n > MAX_LISTED or np.isnan(table[small]).any():
+            raise InputError(
+                "The batches have different elements, which --importance exact allows only without a matroid, "
+                f"and up to {MAX_LISTED} in all. Build them without it."
+            )
+    members = members_of(np.arange(2**merged.n), merged.n)
+    own = (1 << np.arange(sample.n)) @ members[_places(sample, merged.summary.ground)]
+    return np.where(members.sum(axis=0) <= most, table[own], np.nan)
+
+
+def _thinned(sample: Sample, thinning: Sampling | None) -> Sample:
+    importance, found = importance_of(sample.summary, sample.k), [np.zeros(0)]
+    for index, term in enumerate(sample.terms):
+        rows = stored.of_term(sample.rows, index)
+        blocks = stored.blocks_in(rows, term, sample.summary.ground, weight="record_weight")
+        found += [importance.of(term.family, block) for _, block in blocks]
+    importances, kappa = np.concatenate(found), sample.kappa
+    if thinning and thinning.size and sample.summary.method is not Method.KEEP_ALL:
+        stands_for = 1 / to_numpy(sample.rows["probability"])
+        curve = SizeCurve(importances, stands_for, stands_for)
+        kappa = min(kappa, curve.kappa_for(curve.size, thinning.size))
+    elif thinning:
+        rule = replace(thinning, delta=sample.delta)
+        kappa = min(kappa, rule.kappa_for(sample.n, sample.k, sample.summary.log_sets(sample.k)))
+    return replace(sample, rows=stored.kept_again(sample.rows, importances, kappa), kappa=kappa)
