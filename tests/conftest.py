@@ -1,6 +1,6 @@
 import json
 import os
-import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -15,19 +15,25 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--connect", action="store_true", help="reach Spark through a Spark Connect server")
+
+
 @pytest.fixture(scope="session")
-def spark(tmp_path_factory):
-    """One session for all the tests: local, or through Spark Connect if SPARK_REMOTE is set."""
+def spark(request, tmp_path_factory):
+    """One session for all the tests."""
+    from services import connect_server
+
     from sparsify_spark.pipeline.session import start_session
 
-    folder = tmp_path_factory.mktemp("spark")
-    options = {"spark.sql.shuffle.partitions": "2"}
-    if "SPARK_REMOTE" not in os.environ:
-        options["spark.sql.warehouse.dir"] = str(folder / "warehouse")
-        options["spark.driver.extraJavaOptions"] = "-XX:TieredStopAtLevel=1"  # many short jobs
-    session = start_session("local[2]", None, options, folder / "spark.log")
-    yield session
-    session.stop()
+    folder, settings = tmp_path_factory.mktemp("spark"), {"spark.sql.shuffle.partitions": "2"}
+    with connect_server(folder) if request.config.getoption("connect") else nullcontext() as remote:
+        if not remote:
+            settings["spark.sql.warehouse.dir"] = str(folder / "warehouse")
+            settings["spark.driver.extraJavaOptions"] = "-XX:TieredStopAtLevel=1"  # the jobs are many and short
+        session = start_session("local[2]", remote, settings, folder / "spark.log")
+        yield session
+        session.stop()
 
 
 @pytest.fixture
@@ -55,9 +61,3 @@ def public_data():
     if not folder.is_dir():
         pytest.skip("the public data sets are not here; set SPARSIFY_DATA to their folder")
     return folder
-
-
-@pytest.fixture(scope="session")
-def program():
-    """The installed command."""
-    return str(Path(sys.executable).with_name("sparsify-spark"))

@@ -5,11 +5,11 @@ import os
 import shutil
 import subprocess
 import sys
-import sysconfig
 from pathlib import Path
 
 import pytest
 from conftest import ROOT
+from services import bare_python
 
 pytestmark = pytest.mark.slow
 
@@ -22,11 +22,8 @@ def job(folder):
 
 def test_a_wheel_runs_the_main_job_outside_the_checkout_without_log_noise(tmp_path):
     subprocess.run([sys.executable, "-m", "build", "--wheel", "-o", tmp_path, ROOT], check=True, capture_output=True)
-    subprocess.run([sys.executable, "-m", "venv", tmp_path / "venv"], check=True)
-    subprocess.run([tmp_path / "venv/bin/pip", "install", "-q", "--no-deps", *tmp_path.glob("*.whl")], check=True)
-    # Borrow the dependencies. A path added in this way does not bring the checkout with it.
-    packages = next(tmp_path.glob("venv/lib/*/site-packages"))
-    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    python = bare_python(tmp_path / "venv")
+    subprocess.run([python, "-m", "pip", "install", "-q", "--no-deps", *tmp_path.glob("*.whl")], check=True)
     environment = {key: value for key, value in os.environ.items() if key not in ("PYSPARK_PYTHON", "PYTHONPATH")}
     words = [tmp_path / "venv/bin/sparsify-spark", "run", *job(tmp_path)]
     done = subprocess.run(words, cwd=tmp_path, env=environment, check=True, capture_output=True, text=True)

@@ -1,0 +1,66 @@
+"""The driver's side of S3, against a local server."""
+
+import sys
+
+import pytest
+from conftest import ROOT
+from pyarrow import fs
+from services import LOOPBACK, free_port, listening, running, wait_for
+
+pytestmark = [pytest.mark.slow, pytest.mark.s3]
+
+
+@pytest.fixture
+def bucket(tmp_path, monkeypatch):
+    port = free_port()
+    endpoint = f"http://{LOOPBACK}:{port}"
+    settings = {"ENDPOINT_URL": endpoint, "ENDPOINT_URL_S3": endpoint, "EC2_METADATA_DISABLED": "true"}
+    settings |= {
+        "REGION": "us-east-1",
+        "DEFAULT_REGION": "us-east-1",
+        "ACCESS_KEY_ID": "test",
+        "SECRET_ACCESS_KEY": "test",
+    }
+    for key, value in settings.items():
+        monkeypatch.setenv(f"AWS_{key}", value)
+    with running([sys.executable, "-m", "moto.server", "-H", LOOPBACK, "-p", port], tmp_path / "s3.log"):
+        wait_for(lambda: listening(port), "the S3 server")
+        keys = {"access_key": "test", "secret_key": "test", "region": "us-east-1"}
+        system = fs.S3FileSystem(endpoint_override=endpoint, allow_bucket_creation=True, **keys)
+        system.create_dir("bucket")
+        yield system
+
+
+def test_sparsifiers_side_files_and_configs(cli, bucket, tmp_path):
+    fs.copy_files(str(ROOT / "data" / "sites.csv"), "bucket/side/sites.csv", destination_filesystem=bucket)
+    config = (ROOT / "conf" / "trips.toml").read_text().replace("../data/sites", "../side/sites")
+    with bucket.open_output_stream("bucket/conf/job.toml") as stream:
+        stream.write(config.encode())
+    build = ["build", ROOT / "data" / "trips.csv", "--config", "s3://bucket/conf/job.toml"]
+    whole = cli(*build)
+    assert whole["records_path"].startswith("s3://bucket/out/trips/records-")
+    expected = cli("select", "s3://bucket/out/trips")
+
+    cli(*build, "--where", "trip <= 900", "--out", "s3a://bucket/total #1")
+    cli(*build, "--where", "trip > 900", "--out", tmp_path / "today")
+    with bucket.open_output_stream("bucket/total #1/notes.txt") as stream:
+        stream.write(b"mine")
+    merging = ["merge", "s3a://bucket/total #1", tmp_path / "today", "--out", "s3://bucket/total #1"]
+    assert "--overwrite" in cli(*merging, fails=True)
+    cli(*merging, "--overwrite")
+    names = [info.base_name for info in bucket.get_file_info(fs.FileSelector("bucket/total #1"))]
+    assert sorted(name.split("-")[0] for name in names) == [
+        "candidates0",
+        "elements",
+        "manifest.json",
+        "notes.txt",
+        "records",
+    ]
+
+    (tmp_path / "copy").mkdir()
+    fs.copy_files("bucket/total #1", str(tmp_path / "copy"), source_filesystem=bucket)
+    for folder in ("s3a://bucket/total #1", tmp_path / "copy"):
+        assert cli("select", folder)["gains"] == pytest.approx(expected["gains"])
+    bucket.delete_file(whole["records_path"].removeprefix("s3://"))
+    assert f"{whole['records_path']} is missing" in cli("inspect", "s3://bucket/out/trips", fails=True)
+    assert "does not exist" in cli("inspect", "s3://bucket/nothing", fails=True)
