@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from sparsify_spark.api.extension import lovasz
     from sparsify_spark.api.merging import merge
     from sparsify_spark.api.minimizing import minimize
+    from sparsify_spark.api.outputs import assign, export, report
     from sparsify_spark.api.result import Result
     from sparsify_spark.api.selecting import select
     from sparsify_spark.api.sparsifier import Sparsifier, evaluate, inspect, load
@@ -24,15 +25,18 @@ __all__ = [
     "Objective",
     "Result",
     "Sparsifier",
+    "assign",
     "build",
     "certify",
     "check_objective",
     "evaluate",
+    "export",
     "inspect",
     "load",
     "lovasz",
     "merge",
     "minimize",
+    "report",
     "run",
     "select",
 ]
@@ -49,6 +53,7 @@ _HOMES = (
     "api.certifying",
     "api.extension",
     "api.building",
+    "api.outputs",
 )
 
 

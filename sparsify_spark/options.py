@@ -209,6 +209,10 @@ class MinimizeOptions(CutOptions, CodeOptions, TextOptions, total=False):
     """The keywords of `minimize`."""
 
 
+class ReportOptions(SelectOptions, CutOptions, OutputOptions, total=False):
+    """The keywords of `report`."""
+
+
 class MergeOptions(OutputOptions, ThinningOptions, CodeOptions, total=False):
     """The keywords of `merge`."""
 

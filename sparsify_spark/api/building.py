@@ -41,6 +41,10 @@ def build(data: Any = None, *, spark: SparkSession | None = None, **options: Unp
 
 def run(data: Any = None, *, spark: SparkSession | None = None, **options: Unpack[RunOptions]) -> Result:
     """Build, select (or, for a cut, minimise) and certify. With `out`, store the sparsifier if all three succeed."""
+    return solved(data, spark, options)[1]
+
+
+def solved(data: Any, spark: SparkSession | None, options: Mapping[str, Any]) -> tuple[Sparsifier, Result]:
     from sparsify_spark.inputs.faults import unwrapping
 
     given = checked(options, RunOptions)
@@ -56,8 +60,10 @@ def run(data: Any = None, *, spark: SparkSession | None = None, **options: Unpac
             facts = lower_bound(sparsifier, members, sides, facts["value"], result.estimate)
         elif result.gap == 0 and result.lossless:  # the optimiser's proof speaks of the full data
             facts |= with_bound(facts["value"], facts["value"])
-        _store(sparsifier, given)
-        return replace(result, records_path=sparsifier._sample.records_path, warnings=list(warnings), **facts)
+        result = replace(result, warnings=list(warnings), **facts)
+    sparsifier._sample = replace(sparsifier._sample, answer=result.to_dict())
+    _store(sparsifier, given)
+    return sparsifier, replace(result, records_path=sparsifier._sample.records_path)
 
 
 def check_objective(data: Any, *, spark: SparkSession | None = None, **options: Unpack[TermOptions]) -> None:

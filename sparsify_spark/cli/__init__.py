@@ -11,7 +11,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from sparsify_spark.api.result import Result
-from sparsify_spark.cli.commands import COMMANDS, Call, Command
+from sparsify_spark.cli.answers import Call
+from sparsify_spark.cli.commands import COMMANDS, Command
 from sparsify_spark.cli.config import with_config
 from sparsify_spark.cli.parser import command_parser, main_parser
 from sparsify_spark.cli.running import LazySpark, Progress
@@ -47,7 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _execute(command: Command, options: dict[str, Any]) -> Result:
-    folder = options.get("folder") or options.get("out", "")
+    folder = options.get("folder", "")
     if command.folder and not folder:
         raise InputError("No sparsifier is given. Name the folder that `build` wrote.")
     spark = LazySpark(options)

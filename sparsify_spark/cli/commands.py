@@ -4,23 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any, TypedDict
+from typing import Annotated, TypedDict
 
 import sparsify_spark as api
 from sparsify_spark import options as o
+from sparsify_spark.cli import answers
+from sparsify_spark.cli.answers import AssignOptions, Call, ExportOptions, OverwriteOptions, SetOptions
 from sparsify_spark.errors import InputError
-from sparsify_spark.files.formats import layout_of
-from sparsify_spark.files.side import read_partition, read_side
 from sparsify_spark.options import Option, within
 
 
-class SetOptions(TypedDict, total=False):
-    """The set"""
+class PageOptions(TypedDict, total=False):
+    """The page"""
 
-    set: Annotated[o.Ids, Option("A,B", "its elements; quote one that holds a comma, as in CSV")]
-    set_file: Annotated[str, Option("FILE", "or a table of them, with a column `element`", path=True)]
-    partition: Annotated[
-        str, Option("FILE", "or an hMETIS partition: line i is 1 if vertex i is in the set", path=True)
+    out: Annotated[str, Option("FILE.html", "where to write it", path=True)]
+    overwrite: Annotated[bool, Option("", "replace an earlier page")]
+    result: Annotated[
+        str, Option("FILE.json", "show what a command printed with --json, not what `run` stored", path=True)
     ]
 
 
@@ -29,14 +29,6 @@ class SparkOptions(TypedDict, total=False):
 
     master: Annotated[str, Option("URL", "the master to start on (local[*])")]
     remote: Annotated[str, Option("URL", "a Spark Connect server, such as sc://localhost")]
-
-
-@dataclass(frozen=True)
-class Call:
-    folder: str
-    inputs: list[str] | None
-    options: dict[str, Any]
-    spark: Any  # starts Spark when it is called
 
 
 @dataclass(frozen=True)
@@ -54,15 +46,6 @@ def _stored(call: Call) -> None:
         raise InputError("No output is given. Add --out DIR.")
 
 
-def _members(call: Call) -> o.Ids:
-    given = within(call.options, SetOptions)
-    if len(given) != 1:
-        raise InputError("Give the set in one way: --set A,B,C, or --set-file, or --partition.")
-    if "set_file" in given:
-        return read_side(given["set_file"], ["element"], "--set-file", layout_of(call.options)).labels("element")
-    return given["set"] if "set" in given else read_partition(given["partition"])
-
-
 def _build(call: Call) -> api.Result:
     _stored(call)
     return api.inspect(api.build(call.inputs, spark=call.spark, **within(call.options, o.BuildOptions)))
@@ -73,17 +56,14 @@ def _merge(call: Call) -> api.Result:
     return api.inspect(api.merge(call.inputs or [], **call.options))
 
 
-def _run(call: Call) -> api.Result:
-    return api.run(call.inputs, spark=call.spark, **within(call.options, o.RunOptions))
-
-
-def _certify(call: Call) -> api.Result:
-    options = within(call.options, o.CertifyOptions)
-    return api.certify(call.folder, call.inputs, _members(call), spark=call.spark, **options)
+def _report(call: Call) -> api.Result:
+    return api.report(call.folder, call.options.get("result"), **within(call.options, o.ReportOptions))
 
 
 _TERM = (o.ObjectiveOptions, o.ShapeOptions, o.PointOptions, o.MixtureOptions, o.ReadingOptions)
 _BUILD = (o.OutputOptions, *_TERM, o.MatroidOptions, o.SamplingOptions, o.SeedOptions)
+_SELECT = (o.MatroidOptions, o.ConstraintOptions, o.SolverOptions, o.SeedOptions)
+_EXPORT = (ExportOptions, OverwriteOptions)
 _FILES = "files, folders or globs"
 
 COMMANDS = {
@@ -91,8 +71,8 @@ COMMANDS = {
         "Build a sparsifier, solve on it, and certify the answer on the full data.",
         "run data/trips.csv --objective facility-location --coords lat,lon --metric haversine \\\n"
         "      --candidates data/sites.csv --candidate-id site -k 3 --out out/trips",
-        (*_BUILD, o.ConstraintOptions, o.SolverOptions, o.CutOptions, SparkOptions),
-        _run,
+        (*_BUILD, o.ConstraintOptions, o.SolverOptions, o.CutOptions, ExportOptions, AssignOptions, SparkOptions),
+        answers.run,
         folder=False,
         inputs=_FILES,
     ),
@@ -107,28 +87,28 @@ COMMANDS = {
     "select": Command(
         "Pick the best set on a sparsifier, without Spark.",
         "select out/baskets -k 3",
-        (o.MatroidOptions, o.ConstraintOptions, o.SolverOptions, o.SeedOptions, o.CodeOptions, o.TextOptions),
-        lambda call: api.select(call.folder, **within(call.options, o.SelectOptions)),
+        (*_SELECT, *_EXPORT, o.CodeOptions, o.TextOptions),
+        answers.select,
     ),
     "certify": Command(
         "Find a set's exact value, and a bound on the best set, in one pass on Spark.",
         "certify out/baskets data/baskets.dat --set milk,bread,coffee",
-        (SetOptions, o.MatroidOptions, o.ConstraintOptions, o.CutOptions, *_TERM, SparkOptions),
-        _certify,
+        (SetOptions, o.MatroidOptions, o.ConstraintOptions, o.CutOptions, *_TERM, AssignOptions, SparkOptions),
+        answers.certify,
         inputs=f"{_FILES}, read as the build read them unless the options say otherwise",
     ),
     "evaluate": Command(
         "Estimate a set's value on a sparsifier, without Spark.",
         "evaluate out/baskets --set milk,bread",
         (SetOptions, o.CodeOptions),
-        lambda call: api.evaluate(call.folder, _members(call), objective=call.options.get("objective")),
+        lambda call: api.evaluate(call.folder, answers.members(call), objective=call.options.get("objective")),
     ),
     "minimize": Command(
         "Find the least cut of a sparsifier, without Spark.",
         "build data/contacts.edges --objective cut --out out/contacts\n"
         "  sparsify-spark minimize out/contacts --source 1,2 --sink 7",
-        (o.CutOptions, o.CodeOptions, o.TextOptions),
-        lambda call: api.minimize(call.folder, **within(call.options, o.MinimizeOptions)),
+        (o.CutOptions, *_EXPORT, o.CodeOptions, o.TextOptions),
+        answers.minimize,
     ),
     "merge": Command(
         "Make one sparsifier from those of several batches, without Spark.",
@@ -145,5 +125,11 @@ COMMANDS = {
         "inspect out/baskets",
         (),
         lambda call: api.inspect(call.folder),
+    ),
+    "report": Command(
+        "Write one HTML page about a sparsifier and its answer, without Spark.",
+        "report out/trips --out out/trips.html",
+        (PageOptions, *_SELECT, o.CutOptions, o.CodeOptions, o.TextOptions),
+        _report,
     ),
 }

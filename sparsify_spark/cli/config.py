@@ -33,6 +33,8 @@ def with_config(flags: Mapping[str, Any]) -> dict[str, Any]:
     config = _read(Location.of(given.pop("config"))) if "config" in given else {}
     overruled = {key for keys in _ALTERNATIVES if keys & given.keys() for key in keys}
     merged = {key: value for key, value in config.items() if key not in overruled} | given
+    if "out" in config:  # what one command writes, the others read
+        merged.setdefault("folder", config["out"])
     return merged | {"spark": config.get("spark", {}) | settings}
 
 

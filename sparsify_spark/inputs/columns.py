@@ -19,6 +19,7 @@ from sparsify_spark.errors import InputError
 from sparsify_spark.files.dialect import BLANKS, find_column, find_list_separator
 from sparsify_spark.inputs.faults import stop
 from sparsify_spark.inputs.table import FILE, PROBLEM, Table
+from sparsify_spark.sparsifier.shape import LARGEST
 
 _SKIP = "Correct it, or pass --skip-bad-rows."
 _UNDECODED = "\ufffd"  # what Spark puts for bytes that are not in the encoding
@@ -215,7 +216,7 @@ def _labeller(kind: T.DataType) -> Callable[[Column], Column]:
 
 def _between(smallest: Column, largest: Column, least: float, most: float) -> Column:
     """Spark orders NaN above infinity, so this refuses both."""
-    return (smallest >= max(least, -1e150)) & (largest <= min(most, 1e150))
+    return (smallest >= max(least, -LARGEST)) & (largest <= min(most, LARGEST))
 
 
 def _range(what: str, least: float, most: float) -> str:

@@ -13,13 +13,14 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from sparsify_spark.inputs.columns import Columns
+from sparsify_spark.inputs.direct import DirectScan
 from sparsify_spark.inputs.faults import stop
 from sparsify_spark.inputs.source import Source
 from sparsify_spark.objectives.cuts import HEAD, TAIL, DirectedCut
+from sparsify_spark.sparsifier.shape import DEGREES
 from sparsify_spark.sparsifier.term import MAX_LIST, Term
 
 _ANY = (-math.inf, math.inf, "number")
-_DEGREES = ((-90.0, 90.0, "latitude (the first of --coords)"), (-180.0, 360.0, "longitude (the second of --coords)"))
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,13 @@ class Records:
     declared: tuple[str, ...]  # elements that exist even if no record has them
     text_elements: bool
     text_ids: bool
+
+    @property
+    def direct(self) -> DirectScan | None:
+        """A faster way to the content, where the rows of Parquet files are the records as they stand."""
+        source = self.source
+        plain = source.files and source.layout.format == "parquet" and not (source.where or source.skip_bad_rows)
+        return DirectScan.of(self.term, source.files) if plain else None
 
     @property
     def content(self) -> DataFrame:
@@ -99,7 +107,7 @@ def _point_fields(columns: Columns, term: Term) -> dict[str, Column]:
     assert term.candidates
     names, metric, dimensions = term.shape.coords, term.candidates.metric, term.candidates.coordinates.shape[1]
     if len(names) > 1 and metric != "cosine":
-        ranges = _DEGREES if metric == "haversine" else [_ANY] * len(names)
+        ranges = DEGREES if metric == "haversine" else [_ANY] * len(names)
         return {f"x{axis}": columns.number(name, *ranges[axis]) for axis, name in enumerate(names)}
 
     name = names[0]
@@ -108,7 +116,7 @@ def _point_fields(columns: Columns, term: Term) -> dict[str, Column]:
     if metric == "cosine":
         checks["a point of zeros, which has no cosine"] = (F.array_min(point) == 0) & (F.array_max(point) == 0)
     if metric == "haversine":
-        for axis, (least, most, what) in enumerate(_DEGREES):
+        for axis, (least, most, what) in enumerate(DEGREES):
             checks[f"whose {what} is not from {least:g} to {most:g}"] = ~F.get(point, axis).between(least, most)
     for problem, bad in checks.items():
         point = columns.check(point, bad, name, problem)

@@ -64,8 +64,7 @@ class _Inspector:
 def measure(inputs: Sequence[Records], summary: Summary, members: Array, bounds: Sequence[Bound]) -> Measured:
     ground = summary.ground
     found = [
-        reduce_blocks(records.content, records.term, _Inspector(records.term.family, members, bounds), ground.labels)
-        for records in inputs
+        reduce_blocks(records, _Inspector(records.term.family, members, bounds), ground.labels) for records in inputs
     ]
     check_not_empty(found)
     records = round(sum(figures.sum("records") for figures in found))

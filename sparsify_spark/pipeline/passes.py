@@ -5,15 +5,19 @@ All that a task needs travels in its function's closure. That is the one broadca
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql.types import StructType
 
 from sparsify_spark.elements import MAX_ELEMENTS, check_count
 from sparsify_spark.errors import InputError
+from sparsify_spark.inputs.direct import DirectScan, UnfitError
 from sparsify_spark.inputs.faults import wrapped
+from sparsify_spark.inputs.records import Records
 from sparsify_spark.objectives.block import Block
 from sparsify_spark.pipeline import tally as tallies
 from sparsify_spark.pipeline.tally import Figures, Tally
@@ -21,11 +25,13 @@ from sparsify_spark.sparsifier.term import Term
 
 Batches = Iterator[pa.RecordBatch]
 
+Visit = Callable[[Block, Tally], None]
+
 _MAX_FIGURES = 8 * MAX_ELEMENTS
 _PACKET_BYTES = 16 << 20
 
 
-def map_batches(frame: DataFrame, task: Callable[[Batches], Batches], schema: str) -> DataFrame:
+def map_batches(frame: DataFrame, task: Callable[[Batches], Batches], schema: StructType | str) -> DataFrame:
     def guarded(batches: Iterable[pa.RecordBatch]) -> Batches:
         try:
             yield from task(iter(batches))
@@ -35,25 +41,43 @@ def map_batches(frame: DataFrame, task: Callable[[Batches], Batches], schema: st
     return frame.mapInArrow(guarded, schema)
 
 
-def reduce_blocks(
-    frame: DataFrame, term: Term, visit: Callable[[Block, Tally], None], known: Iterable[str] = ()
-) -> Figures:
+def reduce_blocks(records: Records, visit: Visit, known: Sequence[str] = ()) -> Figures:
     """Show every block to `visit`, with the `known` elements numbered first, and combine the tallies in Spark."""
-    labels = tuple(known)
-
-    def task(batches: Batches) -> Batches:
-        tally = Tally(labels)
-        for batch in batches:
-            for _, block in term.blocks(batch, tally.numbering):
-                visit(block, tally)
-        yield from tally.batches()
-
-    return combined(map_batches(frame, task, tallies.SCHEMA))
+    return reduce_directly(records, visit, known) or combined(
+        map_batches(records.content, partial(tallied, records.term, visit, known), tallies.SCHEMA)
+    )
 
 
-def combined(partial: DataFrame) -> Figures:
+def reduce_directly(records: Records, visit: Visit, known: Sequence[str] = ()) -> Figures | None:
+    """The same by the direct scan, or None if that cannot read this input."""
+    if (scan := records.direct) is None:
+        return None
+    numbers = records.frame.sparkSession.range(len(scan.tasks), numPartitions=len(scan.tasks))
+    figures = combined(map_batches(numbers, partial(tallied_directly, scan, visit, known), tallies.SCHEMA))
+    return None if figures.sum("unfit") else figures
+
+
+def tallied(term: Term, visit: Visit, known: Sequence[str], batches: Batches) -> Batches:
+    tally = Tally(known)
+    for batch in batches:
+        for _, block in term.blocks(batch, tally.numbering):
+            visit(block, tally)
+    return tally.batches()
+
+
+def tallied_directly(scan: DirectScan, visit: Visit, known: Sequence[str], numbers: Batches) -> Batches:
+    batches = (batch for some in numbers for task in some["id"].to_pylist() for batch in scan.batches(task))
+    try:
+        return tallied(scan.term, visit, known, batches)
+    except UnfitError:
+        tally = Tally()
+        tally.add("unfit", 1)
+        return tally.batches()
+
+
+def combined(shares: DataFrame) -> Figures:
     """Add up the tasks' tallies in Spark, so that what reaches the driver does not grow with the number of tasks."""
-    return Figures(collect_figures(partial.groupBy("name", "element", "slot").agg(F.sum("value"), F.max("value"))))
+    return Figures(collect_figures(shares.groupBy("name", "element", "slot").agg(F.sum("value"), F.max("value"))))
 
 
 def collect_figures(figures: DataFrame) -> list:

@@ -71,7 +71,7 @@ def _table(records: Records, summary: Summary, add: Callable[[Array, Family, Blo
         check_known(tally.numbering, len(labels))
         add(tally.table("table", size), family, block)
 
-    return reduce_blocks(records.content, records.term, visit, labels).table("table", size)
+    return reduce_blocks(records, visit, labels).table("table", size)
 
 
 def _list_sets(protected: Array, table: Array, family: Family, block: Block) -> None:

@@ -15,7 +15,7 @@ from sparsify_spark.errors import InputError
 from sparsify_spark.inputs.records import Records
 from sparsify_spark.objectives.block import Block, SparseBlock
 from sparsify_spark.objectives.family import Family
-from sparsify_spark.pipeline.passes import collect_figures, reduce_blocks
+from sparsify_spark.pipeline.passes import collect_figures, reduce_blocks, reduce_directly
 from sparsify_spark.pipeline.tally import Figures, Tally
 from sparsify_spark.sparsifier.summary import Summary
 
@@ -31,7 +31,7 @@ class Census:
 
 
 def first_pass(inputs: Sequence[Records], bonus: Mapping[str, float]) -> tuple[Summary, list[Census]]:
-    found = [in_sql(records) if _plain_lists(records) else in_arrow(records) for records in inputs]
+    found = [_reduced(records) for records in inputs]
     check_not_empty(found)
     labels = set(bonus).union(*(figures.labels for figures in found), *(records.declared for records in inputs))
     ground = GroundSet.of(labels, text=any(records.text_elements for records in inputs))
@@ -60,8 +60,11 @@ def check_not_empty(found: Sequence[Figures]) -> None:
         raise InputError("The input is empty: it has no records. Check the path, and --where if you gave one.")
 
 
-def in_arrow(records: Records) -> Figures:
-    return reduce_blocks(records.content, records.term, partial(_visit, records.term.family))
+def _reduced(records: Records) -> Figures:
+    visit = partial(_visit, records.term.family)
+    if _plain_lists(records):
+        return reduce_directly(records, visit) or _in_sql(records)
+    return reduce_blocks(records, visit)
 
 
 def _visit(family: Family, block: Block, tally: Tally) -> None:
@@ -79,7 +82,7 @@ def _plain_lists(records: Records) -> bool:
     return records.term.family.max_type and {*records.content.columns} <= {"elements", "weight"}
 
 
-def in_sql(records: Records) -> Figures:
+def _in_sql(records: Records) -> Figures:
     weight = F.col("weight") if "weight" in records.frame.columns else F.lit(1.0)
     entries = records.content.select(weight.alias("weight"), F.posexplode_outer(F.array_distinct("elements")))
     first = F.col("pos") == 0

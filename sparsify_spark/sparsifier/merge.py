@@ -48,6 +48,7 @@ def merge_samples(named: Sequence[tuple[str, Sample]], thinning: Sampling | None
         delta=min(sample.delta for sample in samples),
         k=k,
         batches=tuple(batch for sample in samples for batch in sample.batches),
+        answer=None,
         records_path=None,
     )
     return _thinned(replace(merged, summary=_with_table(merged, samples)), thinning).self_checked()

@@ -43,6 +43,7 @@ class Sample:
     batches: tuple[Batch, ...] = ()
     reading: tuple[dict[str, Any], ...] = ()  # each term's reading options, which `certify` reuses
     worst_error: float = 0.0  # the largest of `singleton_errors`
+    answer: dict[str, Any] | None = None  # the result of the `run` that built it, for the report
     records_path: str | None = None
 
     @property

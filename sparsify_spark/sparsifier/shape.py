@@ -11,6 +11,8 @@ from sparsify_spark.files.dialect import split_names
 
 # The option that marks each shape, and the options that go with it.
 SHAPES = {"items": ("values",), "element": ("value", "distance"), "coords": (), "endpoints": ()}
+LARGEST = 1e150  # of any number in the input, so that products stay finite
+DEGREES = ((-90.0, 90.0, "latitude (the first of --coords)"), (-180.0, 360.0, "longitude (the second of --coords)"))
 
 
 @dataclass(frozen=True)

@@ -80,6 +80,7 @@ def _manifest(sample: Sample) -> dict[str, Any]:
             for term, reading in zip(sample.terms, sample.reading, strict=True)
         ],
         "batches": [asdict(batch) for batch in sample.batches],
+        "answer": sample.answer,
     }
 
 
@@ -113,6 +114,7 @@ def _sample(folder: Location, manifest: dict[str, Any]) -> Sample:
         seed=manifest["seed"],
         batches=tuple(Batch(**batch) for batch in manifest["batches"]),
         reading=tuple(term["reading"] for term in manifest["terms"]),
+        answer=manifest.get("answer"),
         worst_error=manifest["worst_singleton_error"],
         records_path=str(folder / manifest["parts"]["records"]["file"]),
     )

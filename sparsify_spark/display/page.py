@@ -1,0 +1,72 @@
+"""The report: one HTML page that needs no network and runs no script."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, StrictUndefined
+
+from sparsify_spark.api.result import Result
+from sparsify_spark.api.wording import at_least, promise
+from sparsify_spark.display import charts
+from sparsify_spark.display.facts import facts_of, figure
+from sparsify_spark.solve.function import SetFunction
+from sparsify_spark.solve.greedy import gains_in_order
+from sparsify_spark.sparsifier.sample import Sample
+
+_MOST_ROWS = 200
+
+
+def render(sample: Sample, function: SetFunction, members: list[int], result: Result) -> str:
+    cut = not sample.monotone and result.gains is None
+    gains = [] if cut else result.gains or gains_in_order(function, members)
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment.filters |= {"figure": figure, "at_least": at_least, "count": "{:,}".format}
+    return environment.from_string((files("sparsify_spark.display") / "page.html").read_text("utf-8")).render(
+        result=result,
+        cut=cut,
+        chosen=len(members),
+        picks=_picks(result, gains),
+        sides=_sides(sample, function, members) if cut else [],
+        growth=charts.growth(gains, result.upper_bound) if gains else None,
+        importance=charts.importance(sample),
+        map=charts.site_map(sample, members),
+        promise=promise(sample),
+        facts=[(name, text) for name, text in facts_of(result) if name not in ("Guarantee", "Self-check")],
+        metres=bool(sample.terms[0].candidates and sample.terms[0].candidates.metric == "haversine"),
+    )
+
+
+def _picks(result: Result, gains: Sequence[float]) -> list[dict[str, Any]]:
+    totals, largest = np.cumsum(gains), max(gains, default=0.0) or 1.0
+    return [
+        {
+            "element": element,
+            "gain": figure(gain, totals[-1]),
+            "total": figure(total, totals[-1]),
+            "bar": max(0.0, 100 * gain / largest),
+        }
+        for element, gain, total in zip(result.selected or [], gains[:_MOST_ROWS], totals, strict=False)
+    ]
+
+
+def _sides(sample: Sample, function: SetFunction, members: list[int]) -> list[dict[str, Any]]:
+    """Each side's busiest vertices, with the change in the cut if one alone crossed over."""
+    inside, value = set(members), function.value(members)
+    busiest = np.argsort(-sample.summary.totals, kind="stable").tolist()
+    sides = []
+    for name, own in (("Source side", True), ("Sink side", False)):
+        vertices = [vertex for vertex in busiest if (vertex in inside) == own]
+        shown = vertices[: _MOST_ROWS // 10]
+        changes = [function.value(inside ^ {vertex}) - value for vertex in shown]
+        rows = [
+            {"element": element, "total": figure(total), "change": "+" * (change > 0) + figure(change)}
+            for element, total, change in zip(
+                sample.summary.ground.ids(shown), sample.summary.totals[shown], changes, strict=True
+            )
+        ]
+        sides.append({"name": name, "count": len(vertices), "rows": rows})
+    return sides
