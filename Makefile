@@ -6,7 +6,7 @@ JAVA := $(shell test -n "$$JAVA_HOME" || command -v java >/dev/null || echo ,jav
 
 SPARK_TESTS := -m 'spark and not slow'
 
-.PHONY: demo test lint bundle install clean
+.PHONY: demo test lint bench experiments bundle install clean
 .PHONY: test-slow test-spark35 test-connect test-cluster test-crash test-s3
 
 demo: install  ## pick 8 hubs for the world's population, in local mode
@@ -20,6 +20,12 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+bench: install .venv-peers/.installed  ## every benchmark, or those in PARTS; run it on an idle machine
+	$(BIN)/python -m benchmarks $(PARTS)
+
+experiments: install  ## the paper's experiments, with plots; UBER and SITES are paths to the Uber data
+	$(BIN)/python -m benchmarks.paper $(if $(UBER),--uber '$(UBER)' --sites '$(SITES)')
 
 bundle: install  ## dist/sparsify_spark.zip, for spark-submit --py-files
 	rm -rf build/bundle dist/sparsify_spark.zip
@@ -64,6 +70,12 @@ $(VENV)/.services: $(VENV)/.installed
 	.venv35/bin/pip install --quiet 'pyspark==3.5.*' 'pandas<3' setuptools
 	.venv35/bin/pip install --quiet --editable '.[dev$(JAVA)]'
 	.venv35/bin/python -c 'import pyspark; assert pyspark.__version__.startswith("3.5.")'
+	touch $@
+
+# The peers pin libraries of their own.
+.venv-peers/.installed:
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install --quiet apricot-select==0.6.1 submodlib-py pyarrow scikit-learn
 	touch $@
 
 clean:

@@ -1,0 +1,1 @@
+"""Measurements of speed and scale. docs/benchmarks.md has the method and the figures."""

@@ -1,0 +1,23 @@
+"""python -m benchmarks [PART...] prints the tables of docs/benchmarks.md."""
+
+import argparse
+import platform
+
+import psutil
+import pyspark
+
+from benchmarks import driver, peers, scale, warm
+
+PARTS = {"warm": warm.main, "others": warm.others, "peers": peers.main, "scale": scale.main, "driver": driver.main}
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; all by default")
+parser.add_argument("--repeats", type=int, default=3)
+given = parser.parse_args()
+if unknown := set(given.parts) - set(PARTS):
+    parser.error(f"there is no part {unknown.pop()!r}")
+
+memory = psutil.virtual_memory().total / 2**30
+print(f"{psutil.cpu_count()} cores, {memory:.0f} GiB, Python {platform.python_version()}, Spark {pyspark.__version__}")
+for part in given.parts or PARTS:
+    PARTS[part](given.repeats)
