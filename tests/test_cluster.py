@@ -25,8 +25,9 @@ class Cluster:
         self.folder, port = folder, free_port()
         self.master = f"spark://{LOOPBACK}:{port}"
         python = bare_python(folder / "venv")
-        assert subprocess.run([python, "-c", "import sparsify_spark"], cwd=folder, capture_output=True).returncode
         self.environment = spark_environment(python) | {"SPARK_MASTER_OPTS": "-Dspark.master.rest.enabled=false"}
+        probe = subprocess.run([python, "-c", "import sparsify_spark"], cwd=folder, env=self.environment)
+        assert probe.returncode
         for file in (ROOT / "dist" / "sparsify_spark.zip", ROOT / "jobs" / "run.py"):
             shutil.copy(file, folder)
         (folder / "driver").mkdir()
