@@ -27,6 +27,7 @@ def spark(request, tmp_path_factory):
     from sparsify_spark.pipeline.session import start_session
 
     folder, settings = tmp_path_factory.mktemp("spark"), {"spark.sql.shuffle.partitions": "2"}
+    (folder / "data").symlink_to(ROOT / "data")  # the manual's relative paths, for a server that runs in this folder
     with connect_server(folder) if request.config.getoption("connect") else nullcontext() as remote:
         if not remote:
             settings["spark.sql.warehouse.dir"] = str(folder / "warehouse")

@@ -158,7 +158,8 @@ def in_memory(case):
     useful = np.flatnonzero(np.array(case.importances([(j,) for j in range(case.n)])) > 0)
     block, draws = case.block.take(useful), np.linspace(0, 0.9, len(useful))
     rows = assemble([rows_of(0, pa.array(useful), draws, np.ones(len(useful)), 1.0, block, None)], text_ids=False)
-    term, summary = Term(case.family, Shape(items="items")), replace(case.summary, useful=len(useful))
+    shape = Shape(endpoints=("a", "b")) if "endpoints" in case.options else Shape(items="items")
+    term, summary = Term(case.family, shape), replace(case.summary, useful=len(useful))
     return ss.Sparsifier(Sample((term,), summary, rows, 1.0, 0.01, None, 0, reading=({},)))
 
 

@@ -6,7 +6,7 @@ import time
 import brute
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from instances import MONOTONE, TENSION, Instance, in_memory, instances, random_instance, random_limits
 
@@ -82,6 +82,7 @@ def test_listing_the_feasible_sets(seed):
 def test_the_fewest_elements_that_reach_a_share(objective, data, share):
     case = data.draw(instances(objective))
     target = share * case.value(range(case.n)) - 1e-9
+    assume(target > 0)
     fewest = min(len(members) for members in brute.subsets(range(case.n)) if case.value(members) >= target)
     for optimizer in ("lazy", "exact"):
         solution = Solver(case.function, optimizer).fewest(Limits().on(case.summary.ground), share)

@@ -20,10 +20,10 @@ from sparsify_spark.cli import main
 module, name, count = importlib.import_module("sparsify_spark." + sys.argv[1]), sys.argv[2], int(sys.argv[3])
 original = getattr(module, name)
 
-def fatal(*arguments):
+def fatal(*arguments, **keywords):
     global count
     if count := count - 1:
-        return original(*arguments)
+        return original(*arguments, **keywords)
     if name == "_write":
         original(arguments[0], arguments[1][: len(arguments[1]) // 2])
     os.kill(os.getpid(), signal.SIGKILL)

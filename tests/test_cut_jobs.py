@@ -53,9 +53,11 @@ def test_edge_lists_that_could_be_misread(cli, tmp_path):
     assert "bipartite" in cli("run", file, "--objective", "cut", fails=True)
     assert cli("run", file, "--objective", "coverage", "-k", 1)["value"] == 3
     assert cli("run", file, "--objective", "coverage", "-k", 1, "--id", "target")["selected"] == [2]
-    file.write_text("source,target,when\n1,2,1700000000\n2,3,1700000009\n")
+    file.write_text("1,2,1700000000\n2,3,1700000009\n")
     assert "looks like times" in cli("run", file, "--objective", "cut", fails=True)
     assert cli("run", file, "--objective", "cut", "--columns", "source,target,time")["value"] == 1
+    file.write_text("target,source,year\n2,1,2018\n")
+    assert cli("run", file, "--objective", "directed-cut", "--source", 1, "--sink", 2)["value"] == 1
     file.write_text("1 2\n3\n")
     assert "The line '3'" in cli("run", file, "--objective", "cut", fails=True)
 

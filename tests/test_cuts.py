@@ -120,3 +120,11 @@ def test_requests_that_cannot_be_met(monkeypatch):
     monkeypatch.setattr(network, "MAX_ARCS", 100)
     with pytest.raises(ss.InputError, match="over 100 arcs"):
         ss.minimize(sparsifier)
+
+
+@given(seed=seeds, huge=st.sampled_from([1e9, 1e12]))
+def test_huge_side_costs_do_not_drown_the_general_minimiser(seed, huge):
+    case, costs = random_instance(TENSION, seed, n=7, count=20), np.zeros((2, 7))
+    costs[1, 0] = costs[0, 1] = huge
+    found = minimize(case.function, Sides(7, costs=costs))
+    assert case.value(found) == pytest.approx(min(case.value([0, *S]) for S in brute.subsets(range(2, 7))))

@@ -253,3 +253,26 @@ def test_a_side_file_follows_the_stated_decimal_mark(tmp_path):
     assert read_side(tmp_path / "costs.csv", ["element", "cost"], "--costs", Layout(decimal=".")).numbers("cost") == [
         1.25
     ]
+
+
+@pytest.mark.spark
+def test_where_compares_the_numbers_of_a_text_file_as_numbers(spark, tmp_path):
+    (tmp_path / "in.csv").write_text("Who,What,Worth,Low\n007,a,10,9\n7,b,20,100\n8,c,0.2,0\n")
+    for where, ids in [("Low < Worth", {"007", "8"}), ("Worth > 0 and Who != '7'", {"007", "8"})]:
+        assert contents(ss.build(tmp_path / "in.csv", spark=spark, where=where, **JOB)).keys() == ids
+
+
+@pytest.mark.spark
+@pytest.mark.parametrize(("name", "header"), [("in.csv", "items\n"), ("in.dat", "")])
+def test_a_list_separator_that_first_shows_late(spark, tmp_path, name, header):
+    (tmp_path / name).write_text(header + ("a" * 600 + "\n") * 2000 + "b;c\n")
+    with pytest.raises(ss.InputError, match=r"'b;c'.*--list-separator"):
+        ss.build(tmp_path / name, spark=spark, objective="coverage", items="items")
+
+
+@pytest.mark.spark
+def test_a_parquet_file_that_lacks_the_lists(spark, tmp_path):
+    for name, column in (("a", "items"), ("b", "basket")):
+        pd.DataFrame({column: [[1, 2]]}).to_parquet(tmp_path / f"{name}.parquet")
+    with pytest.raises(ss.InputError, match=r"b\.parquet has no column 'items'"):
+        ss.build(tmp_path, spark=spark, objective="coverage", items="items")

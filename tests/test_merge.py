@@ -62,6 +62,10 @@ def test_points_merge_from_disk_into_one_of_the_inputs(cli, tmp_path):
     merging = ["merge", tmp_path / "total", tmp_path / "today", "--out", tmp_path / "total", "--overwrite"]
     assert_same_sample(cli(*merging), whole)
     assert "same batch" in cli(*merging, fails=True)
+    certified = [
+        cli("certify", tmp_path / name, ROOT / "data/trips.csv", "--set", "site-01") for name in ("total", "whole")
+    ]
+    assert certified[0]["value"] == pytest.approx(certified[1]["value"])
     thinner = cli("merge", tmp_path / "total", "--epsilon", 2, "--out", tmp_path / "thin")
     assert_same_sample(thinner, cli(*job, tmp_path / "direct", "--epsilon", 2))
     assert 50 < cli("merge", tmp_path / "total", "--size", 100, "--out", tmp_path / "small")["sparsifier_size"] < 150
@@ -105,6 +109,16 @@ def test_cut_batches_that_kept_everything_are_sampled_once_they_are_many(spark):
     parts = [ss.build(edges.where(F.col("id") % 3 == at), **options) for at in range(3)]
     assert_same_sample(ss.merge(parts), ss.build(edges, **options))
     assert len(ss.merge(parts)) < 700
+    assert len(ss.merge(parts[:1], size=100)) < 150
+
+
+def test_a_quiet_day_does_not_shrink_a_merge_by_size(spark):
+    frame = spark.range(20_020).select("id", F.array(F.col("id") % 5).alias("items"))
+    days = [
+        ss.build(frame.where(rows), objective="coverage", id="id", items="items", size=1000)
+        for rows in ("id < 20", "id >= 20")
+    ]
+    assert len(ss.merge(days)) == pytest.approx(1000, rel=0.15)
 
 
 def test_the_nightly_job_is_safe_to_run_twice(cli, spark, tmp_path, capsys):

@@ -50,3 +50,16 @@ def test_each_agent_has_its_own_budget(spark):
     options = {"id": "agent", "element": "good", "value": "worth", "cap_column": "budget"}
     result = ss.run(frame, objective="budget-additive", k=3, **options)
     assert (result.selected, result.gains, result.value) == (["a", "c", "b"], [6, 2, 1], 9)
+
+
+def test_a_term_that_kept_no_record_still_rules_out_the_max_type_bound(spark):
+    many = spark.range(4000).selectExpr("id", "array(id % 4) items")
+    one = spark.range(1).selectExpr("id", "array(2, 3) items", "array(0.01, 0.01) values")
+    faint = {"objective": "feature-based", "id": "id", "items": "items", "values": "values"}
+    sparsifier = ss.build(
+        many, objective="coverage", id="id", items="items", k=2, epsilon=0.3, terms=[faint | {"input": one}]
+    )
+    assert set(sparsifier._sample.rows["term"].to_pylist()) == {0}
+    assert ss.certify(sparsifier, many, [0, 1], terms=[faint | {"input": one}]).upper_bound >= 2000 + 0.02**0.5 - 1e-9
+    with pytest.raises(ss.InputError, match="2 terms"):
+        ss.certify(sparsifier, many, [0, 1])

@@ -14,7 +14,7 @@ from instances import in_memory, random_cut, random_instance
 
 import sparsify_spark as ss
 
-HOSTILE = ["<script>alert(1)</script>", "=1+1", "a'); --", "[bold red]x[/]", "$\\frac{$", "\x1b[2Jwiped"]
+HOSTILE = ["<script>alert(1)</script>", "=1+1", "a'); --", "[bold red]x[/]", "$\\frac{$", "un\x1b[2Jwiped"]
 COLUMNS = ["the.id`", "<img src=x onerror=alert(2)>", "w'); --"]
 
 

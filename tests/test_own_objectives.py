@@ -66,3 +66,9 @@ def test_opening_never_imports_what_the_manifest_names(cli, tmp_path, monkeypatc
     assert "built with" in cli("select", tmp_path / "out", "-k", 2, "--objective", "own_objectives:Tension", fails=True)
     result = cli("select", tmp_path / "out", "-k", 2, "--objective", "own_objectives:Norm")
     assert result["estimate"] == pytest.approx(CASE.value(result["selected"]))
+
+
+def test_instances_with_other_settings_are_other_objectives():
+    first, same, other = (Custom.of(Formula(np.array(weights))) for weights in ([1, 1], [1, 1], [1, 0]))
+    assert first.same_as(same)
+    assert not first.same_as(other)

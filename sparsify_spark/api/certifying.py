@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from sparsify_spark.api.limits import Limits, bounded
 from sparsify_spark.api.minimizing import Terminals, lower_bound
-from sparsify_spark.api.mixture import term_options
+from sparsify_spark.api.mixture import bonus_of, term_options
 from sparsify_spark.api.result import Result
 from sparsify_spark.api.sparsifier import Sparsifier, opened
 from sparsify_spark.arrays import indicator
@@ -65,6 +65,8 @@ def read_again(sparsifier: Sparsifier, data: Any, spark: Any, given: Mapping[str
     from sparsify_spark.inputs.records import read_records
 
     sample = sparsifier._sample
+    if "bonus" in given and {key: value for key, value in bonus_of(given).items() if value} != sample.summary.bonuses:
+        raise InputError("--bonus is not the one that the sparsifier was built with. Leave it out.")
     wanted = term_options(data, given, first=len(given.get("terms", ())) < len(sample.terms))
     inputs = {repr(described) for described in sample.batches[0].inputs}
     if "terms" not in given and len(inputs) == 1:

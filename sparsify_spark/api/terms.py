@@ -77,6 +77,10 @@ def stored_term(
     restated = Shape.of(_with_defaults({**shape, **options}, source, term.family))
     if (bool(restated.coords), restated.has_distances) != (bool(term.shape.coords), term.shape.has_distances):
         raise InputError("This input's shape does not give the values that the sparsifier was built on. Use the same.")
+    if term.candidates and "candidates" in options and "candidate_id" in options:
+        given = _candidates({"metric": term.candidates.metric, **options}, restated, source.layout)
+        if not given.same_as(term.candidates):
+            raise InputError("--candidates are not those that the sparsifier was built with. Leave them out.")
     return replace(term, shape=restated), source
 
 

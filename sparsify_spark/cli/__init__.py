@@ -29,7 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     flags = vars(command_parser(name).parse_intermixed_args(words[1:]))
     try:
         with gathering_warnings():
-            options = with_config(flags)
+            options = with_config(flags, COMMANDS[name].flags_only)
             result = _execute(COMMANDS[name], options)
     except InputError as error:
         print(f"error: {printable(error)}", file=sys.stderr)

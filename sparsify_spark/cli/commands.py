@@ -39,6 +39,7 @@ class Command:
     call: Callable[[Call], api.Result]
     folder: bool = True  # its first argument is a sparsifier
     inputs: str | None = None  # what its other arguments are
+    flags_only: tuple[str, ...] = ()  # in a config file these keys are meant for other commands
 
 
 def _stored(call: Call) -> None:
@@ -119,6 +120,7 @@ COMMANDS = {
         _merge,
         folder=False,
         inputs="the folders of the sparsifiers",
+        flags_only=("inputs", "epsilon", "size"),
     ),
     "inspect": Command(
         "Show what a sparsifier holds and guarantees.",
@@ -131,5 +133,6 @@ COMMANDS = {
         "report out/trips --out out/trips.html",
         (PageOptions, *_SELECT, o.CutOptions, o.CodeOptions, o.TextOptions),
         _report,
+        flags_only=("out",),
     ),
 }

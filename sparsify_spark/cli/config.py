@@ -5,7 +5,7 @@ from __future__ import annotations
 import posixpath
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -26,12 +26,16 @@ _GROUPS = tuple(dict.fromkeys(group for command in COMMANDS.values() for group i
 _ALTERNATIVES = ({"epsilon", "size"}, {"inputs", "table"}, {"master", "remote"})
 
 
-def with_config(flags: Mapping[str, Any]) -> dict[str, Any]:
+def with_config(flags: Mapping[str, Any], flags_only: Sequence[str]) -> dict[str, Any]:
     """The flags that were given, over what their --config holds."""
     given = {key: value for key, value in flags.items() if value is not None and value != []}
     settings = dict(_setting(text) for text in given.pop("conf", ()))
     config = _read(Location.of(given.pop("config"))) if "config" in given else {}
-    overruled = {key for keys in _ALTERNATIVES if keys & given.keys() for key in keys}
+    overruled = {key for keys in _ALTERNATIVES if keys & given.keys() for key in keys} | set(flags_only)
+    if isinstance(config.get("kappa"), int | float) and {"epsilon", "size"} & given.keys():
+        overruled.add("kappa")
+    if given.get("kappa", "tight") not in ("tight", "paper"):
+        overruled |= {"epsilon", "size"}
     merged = {key: value for key, value in config.items() if key not in overruled} | given
     if "out" in config:  # what one command writes, the others read
         merged.setdefault("folder", config["out"])

@@ -10,7 +10,6 @@ from collections.abc import Callable
 from functools import reduce
 from operator import or_
 
-from pyspark.errors import PySparkException
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
@@ -19,6 +18,7 @@ from sparsify_spark.errors import InputError
 from sparsify_spark.files.dialect import BLANKS, find_column, find_list_separator
 from sparsify_spark.inputs.faults import stop
 from sparsify_spark.inputs.table import FILE, PROBLEM, Table
+from sparsify_spark.inputs.where import narrowed, numeric_columns
 from sparsify_spark.sparsifier.shape import LARGEST
 
 _SKIP = "Correct it, or pass --skip-bad-rows."
@@ -38,11 +38,7 @@ class Columns:
             sound = self._guard(F.lit(True), F.col(PROBLEM).isNotNull(), F.col(PROBLEM))
             frame = frame if skip_bad_rows else frame.where(sound)
         if where:
-            try:
-                frame = frame.where(F.expr(where))
-                _ = frame.schema  # Spark Connect analyses only when it is asked for something
-            except PySparkException as error:
-                raise InputError(f"--where {where!r} is not a valid condition: {str(error).splitlines()[0]}") from None
+            frame = narrowed(frame, where, numeric_columns(table.frame) if table.untyped else [])
         self._names = [name for name in frame.columns if name not in hidden]
         safe = (f"c{at}" for at in range(len(self._names)))
         self._frame = frame.toDF(*(name if name in hidden else next(safe) for name in frame.columns))
@@ -162,6 +158,9 @@ class Columns:
             parsed = F.from_json(column, "array<string>")
             return self.check(parsed, (column != "") & parsed.isNull(), name, "which is not a list in JSON")
         mark = self._separator or find_list_separator(cells, f"column {name!r}")
+        if not self._separator and not any(mark in cell for cell in cells):
+            unseen = F.coalesce(column.rlike("[;|]"), F.lit(False))
+            column = self.check(column, unseen, name, "with a separator that earlier rows lack. Set --list-separator")
         return split_list(F.regexp_replace(column, r"(?s)^\s*[\[{](.*)[\]}]\s*$", "$1"), mark)
 
     def _decoded(self, value: Column, text: Column, name: str) -> Column:

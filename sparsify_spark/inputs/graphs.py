@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from pyspark.sql import Column, DataFrame, SparkSession, Window
+from pyspark.sql import DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
 from sparsify_spark.elements import check_count
@@ -14,12 +14,14 @@ from sparsify_spark.files.dialect import BLANKS
 from sparsify_spark.files.formats import DataFile, Layout
 from sparsify_spark.files.text import read_text
 from sparsify_spark.inputs.columns import split_list
-from sparsify_spark.inputs.lines import read_lines
+from sparsify_spark.inputs.lines import line_fault, read_lines
 from sparsify_spark.inputs.table import FILE, PROBLEM, Table, union
 from sparsify_spark.sparsifier.shape import Shape
 
 _EDGE_COLUMNS = ("source", "target", "weight", "time")
-_HEADER = re.compile(r"(?i)(source|src|from\w*|node_?1|u)\W+(target|dst|dest\w*|to\w*|node_?2|v)(\W.*)?")
+_SOURCE, _TARGET = r"(source|src|from)\w*|node_?1|u", r"(target|dst|dest)\w*|to(_?node\w*|_?id)?|node_?2|v"
+_HEADER = re.compile(rf"(?i)(({_SOURCE})\W+({_TARGET})|({_TARGET})\W+({_SOURCE}))(\W.*)?")
+_WEIGHT = "w|weights?|count|value|capacity"
 
 
 def read_edges(spark: SparkSession, files: Sequence[DataFile], layout: Layout, shape: Shape) -> Table:
@@ -32,12 +34,14 @@ def read_edges(spark: SparkSession, files: Sequence[DataFile], layout: Layout, s
     )
     fields = [[field.strip() for field in row.split(mark.strip(" ") or None)] for row in rows]
     titled = bool(rows) and (_HEADER.fullmatch(rows[0]) or _words_above_numbers(fields))
+    if titled and not layout.columns:
+        names = _named_by(fields[0])
     if shape.endpoints and comments and re.match(r"%\s*bip\b", comments[0]):
         raise InputError(
             f"{first} is bipartite, so the same number in its two columns means two different vertices. "
             "Read it with one column as the record: --id source --element target."
         )
-    thirds = [row[2] if len(row) == 3 else "" for row in fields[bool(titled) :]]
+    thirds = [row[2] if len(row) == 3 and not titled else "" for row in fields]
     if not layout.columns and "weight" in shape.columns and thirds and all(re.fullmatch(r"\d{9,}", x) for x in thirds):
         raise InputError(
             f"The third column of {first} looks like times ({thirds[0]}), and would be read as weights. "
@@ -49,7 +53,9 @@ def read_edges(spark: SparkSession, files: Sequence[DataFile], layout: Layout, s
     parts = split_list(F.col("line"), mark) if mark == " " else F.split("line", rf"\s*\x{{{ord(mark):x}}}\s*")
     columns = {name: F.get(parts, at) for at, name in enumerate(names)}
     columns["weight"] = F.coalesce(columns.get("weight", F.lit(None)), F.lit("1"))
-    misfit = _fault(~F.size(parts).between(2, len(names)), f"does not have 2 to {len(names)} fields (see --columns)")
+    misfit = line_fault(
+        ~F.size(parts).between(2, len(names)), f"does not have 2 to {len(names)} fields (see --columns)"
+    )
     frame = lines.withColumns({**columns, PROBLEM: misfit}).drop("line")
     return Table(frame, untyped=True)
 
@@ -82,7 +88,7 @@ def _hypergraph(spark: SparkSession, file: DataFile, layout: Layout) -> tuple[Da
     weight, items = (F.get(parts, 0), F.slice(parts, 2, F.size(parts))) if kind % 10 else (F.lit("1"), parts)
     strange = F.exists(items, lambda x: F.when(x.rlike(r"^[1-9]\d{0,8}$"), x.cast("int") > vertices).otherwise(True))
     count = F.format_string(f"It has %d lines of data, and its header promises {expected}.", "number")
-    problem = F.when(miscount, count).otherwise(_fault(strange, f"names a vertex that is not from 1 to {vertices}"))
+    problem = F.when(miscount, count).otherwise(line_fault(strange, f"names a vertex that is not from 1 to {vertices}"))
     return lines.select(items.alias("items"), weight.alias("weight"), FILE, problem.alias(PROBLEM)), vertices
 
 
@@ -93,12 +99,12 @@ def _head(file: DataFile, layout: Layout, comment_marks: str) -> tuple[list[str]
     return comments, [line for line in lines if line and line[0] not in comment_marks]
 
 
+def _named_by(header: Sequence[str]) -> tuple[str, ...]:
+    """A header decides which end is which, and a column is the weight only if it is called something like that."""
+    ends = ("target", "source") if re.fullmatch(_TARGET, header[0], re.IGNORECASE) else ("source", "target")
+    return (*ends, *("weight" if re.fullmatch(_WEIGHT, name, re.IGNORECASE) else name for name in header[2:]))
+
+
 def _words_above_numbers(fields: Sequence[Sequence[str]]) -> bool:
     numeric = [[end.lstrip("-").isdigit() for end in row[:2]] for row in fields]
     return len(fields) > 3 and not any(numeric[0]) and all(map(all, numeric[1:]))
-
-
-def _fault(bad: Column, problem: str) -> Column:
-    """The line's problem so far, or else this one."""
-    message = F.concat(F.lit("The line '"), F.substring("line", 1, 120), F.lit(f"' {problem}."))
-    return F.coalesce(F.col(PROBLEM), F.when(bad, message))

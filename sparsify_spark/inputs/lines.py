@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from sparsify_spark.files.dialect import BLANKS, find_list_separator
 from sparsify_spark.files.formats import DataFile, Layout
-from sparsify_spark.files.text import MAX_LINE, read_text
+from sparsify_spark.files.text import MAX_LINE
 from sparsify_spark.inputs.columns import split_list
 from sparsify_spark.inputs.scan import csv_options, decoded, heads, scan
 from sparsify_spark.inputs.table import PROBLEM, Table, by_root, union
@@ -36,8 +36,19 @@ def read_lines(spark: SparkSession, files: Sequence[DataFile], layout: Layout) -
 
 def read_baskets(spark: SparkSession, files: Sequence[DataFile], layout: Layout, shape: Shape) -> Table:
     """A basket on each line, with spaces or commas between its items."""
-    first = files[0].location
-    lines = read_text(first, layout.encoding).text.splitlines()
-    mark = layout.list_separator or layout.delimiter or find_list_separator(lines, str(first), words=True)
-    frame = read_lines(spark, files, layout)
-    return Table(frame.withColumn("items", split_list(F.col("line"), mark)).drop("line"), untyped=True)
+    stated, groups, frames = layout.list_separator or layout.delimiter, defaultdict(list), []
+    for file, head in zip(files, heads(files, layout), strict=True):
+        groups[stated or find_list_separator(head.text.splitlines(), str(file.location), words=True)].append(file)
+    for mark, group in groups.items():
+        frame = read_lines(spark, group, layout)
+        if mark == " " and not stated:
+            unseen = "has a separator that earlier lines lack. Set --list-separator"
+            frame = frame.withColumn(PROBLEM, line_fault(F.col("line").rlike("[,;|]"), unseen))
+        frames.append(frame.withColumn("items", split_list(F.col("line"), mark)).drop("line"))
+    return Table(union(frames), untyped=True)
+
+
+def line_fault(bad: Column, problem: str) -> Column:
+    """The line's problem so far, or else this one."""
+    message = F.concat(F.lit("The line '"), F.substring("line", 1, 120), F.lit(f"' {problem}."))
+    return F.coalesce(F.col(PROBLEM), F.when(bad, message))

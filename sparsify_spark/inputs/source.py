@@ -105,17 +105,22 @@ class Source:
         options = asdict(self.layout) | {"where": self.where, "skip_bad_rows": self.skip_bad_rows}
         return {key: value for key, value in options.items() if value}
 
-    def describe(self) -> dict[str, Any]:
-        """For the manifest."""
-        facts = {
-            "paths": list(self.paths),
-            "files": len(self.files),
-            "bytes": sum(file.size for file in self.files),
-            "table": self.table,
-            "where": self.where,
-            "dataframe": self.frame is not None,
+
+def describe(sources: Sequence[Source]) -> list[dict[str, Any]]:
+    """For the manifest. DataFrames are numbered from 1, so that it shows which terms read the same one."""
+    frames = list(dict.fromkeys(id(source.frame) for source in sources if source.frame is not None))
+    facts = (
+        {
+            "paths": list(source.paths),
+            "files": len(source.files),
+            "bytes": sum(file.size for file in source.files),
+            "table": source.table,
+            "where": source.where,
+            "dataframe": source.frame is not None and frames.index(id(source.frame)) + 1,
         }
-        return {key: value for key, value in facts.items() if value}
+        for source in sources
+    )
+    return [{key: value for key, value in fact.items() if value} for fact in facts]
 
 
 def _out_of_reach(path: str) -> bool:

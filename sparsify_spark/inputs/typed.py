@@ -52,7 +52,7 @@ def _read_encoded_json(spark: SparkSession, files: Sequence[DataFile], layout: L
         raise InputError(f"{files[0].location} is not JSON Lines. Write one object on each line.") from None
     schema = kinds.removeprefix("ARRAY<").removesuffix(">>") + f", {PROBLEM}: STRING>"
     row = F.from_json("line", schema, {"columnNameOfCorruptRecord": PROBLEM})
-    frame = lines.withColumn("line", row).select("line.*", *lines.drop("line").columns)
+    frame = lines.withColumn("line", row).select("line.*", *lines.drop("line", PROBLEM).columns)
     return Table(frame.withColumn(PROBLEM, _not_json(F.col(PROBLEM))))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 import pickle
 import re
@@ -47,7 +48,7 @@ class Custom(Family):
     name = "custom"
     reference: str
     is_monotone: bool
-    settings: Mapping[str, Any]  # the instance's plain attributes, which tell one instance from another
+    settings: Mapping[str, Any]  # the instance's public attributes, which tell one instance from another
     objective: Objective | None = field(default=None, compare=False)
 
     @classmethod
@@ -62,9 +63,7 @@ class Custom(Family):
             raise InputError(f"The objective {objective!r} is not an Objective. Subclass sparsify_spark.Objective.")
         kind = type(instance)
         reference = objective if isinstance(objective, str) else f"{kind.__module__}:{kind.__qualname__}"
-        plain = {
-            key: repr(v) for key, v in vars(instance).items() if isinstance(v, str | int | float) and key[0] != "_"
-        }
+        plain = {key: _digest(value) for key, value in vars(instance).items() if not key.startswith("_")}
         return cls(reference, bool(instance.monotone), {"class": kind.__name__, **plain}, instance)
 
     @property
@@ -132,6 +131,21 @@ class Custom(Family):
         finally:
             if by_value:
                 cloudpickle.unregister_pickle_by_value(package)
+
+
+def _digest(setting: Any) -> str:
+    """Short text that is the same for equal settings in any process."""
+    if isinstance(setting, Mapping):
+        text = repr(sorted((str(key), _digest(value)) for key, value in setting.items()))
+    elif isinstance(setting, set | frozenset):
+        text = repr(sorted(map(_digest, setting)))
+    elif isinstance(setting, list | tuple):
+        text = repr(list(map(_digest, setting)))
+    elif isinstance(setting, np.ndarray | np.generic):
+        text = repr(setting.tolist())
+    else:  # the repr of a function or of most objects holds an address
+        text = re.sub(r" at 0x[0-9a-fA-F]+", "", repr(setting))
+    return text if len(text) <= 60 else hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def _arrived(reference: str, monotone: bool, settings: Mapping[str, Any], code: bytes) -> Custom:

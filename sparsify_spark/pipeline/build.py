@@ -11,6 +11,7 @@ from datetime import datetime, timezone
 
 from sparsify_spark.elements import GroundSet
 from sparsify_spark.inputs.records import Records
+from sparsify_spark.inputs.source import describe
 from sparsify_spark.pipeline import guards
 from sparsify_spark.pipeline.draws import Draws
 from sparsify_spark.pipeline.sampling import Sampler, Scorer, changed
@@ -41,6 +42,9 @@ def build_sample(
     skipped = count_skipped(inputs)
     with step("Pass 1: totals", seconds, "totals"):
         summary, censuses = first_pass(inputs, bonus)
+    if summary.useful < summary.records:
+        for records in inputs:
+            guards.check_columns(records)
     protected = protect(summary.ground)
     if not protected.only_counts:
         request = replace(request, k=max(1, most_elements(protected)))  # the matroid's rank
@@ -58,7 +62,7 @@ def build_sample(
         parts = [table for sampler in samplers for table in sampler.sample(kappa)]
 
     created = datetime.now(timezone.utc).isoformat(timespec="seconds")
-    described = [records.source.describe() for records in inputs]
+    described = describe([records.source for records in inputs])
     sample = Sample(
         terms=tuple(records.term for records in inputs),
         summary=summary,

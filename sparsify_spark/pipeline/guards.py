@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import pyarrow as pa
@@ -10,6 +11,8 @@ from pyspark.sql import functions as F
 
 from sparsify_spark.elements import Numbering
 from sparsify_spark.errors import InputError
+from sparsify_spark.files.dialect import find_column
+from sparsify_spark.files.formats import DataFile
 from sparsify_spark.inputs.records import Records
 from sparsify_spark.objectives.checking import counterexample
 from sparsify_spark.objectives.custom import Custom
@@ -58,6 +61,21 @@ def check_custom(records: Records, *, at_random: bool = False) -> None:
             for _, block in term.blocks(batch, numbering):
                 if found := counterexample(family, block, list(numbering.position)):
                     raise InputError(f"{found} The guarantee would not hold, so correct the objective.")
+
+
+def check_columns(records: Records) -> None:
+    """Spark fills a column that one Parquet file lacks with nulls, and a null list passes as an empty one."""
+    from pyarrow.parquet import read_schema
+
+    source, items = records.source, records.term.shape.items
+
+    def check(file: DataFile) -> None:
+        names = read_schema(file.location.path, filesystem=file.location.system).names
+        find_column([*names, *file.partitions], str(items), str(file.location))
+
+    if items and source.layout.format == "parquet" and len(source.files) > 1 and not source.where:
+        with ThreadPoolExecutor(16) as pool:
+            list(pool.map(check, source.files))
 
 
 def check_ids(sample: Sample, inputs: Sequence[Records]) -> None:

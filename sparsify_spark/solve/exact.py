@@ -20,14 +20,17 @@ MAX_LISTED_SETS = 2_000_000
 
 
 def check_size(function: SetFunction, constraints: Constraints) -> None:
-    """Refuse, before any work, a listing that would not end."""
-    free = int(constraints.open_to(constraints.required).sum())
-    log_count = log_sets(free, most_elements(constraints) - len(constraints.required))
-    if not function.max_type and log_count > math.log(MAX_LISTED_SETS):
+    """Refuse, before any work, a search that would not end."""
+    if (constraints.matroids or not function.max_type) and not _few_sets(constraints):
         raise InputError(
-            f"--optimizer exact would list about 10^{log_count / math.log(10):.0f} sets for this objective, and the "
-            f"limit is {MAX_LISTED_SETS:,}. Give --time-limit, or use --optimizer local-search."
+            f"--optimizer exact lists the sets for this objective or matroid, and there are over {MAX_LISTED_SETS:,}. "
+            "Give --time-limit, or use --optimizer local-search."
         )
+
+
+def _few_sets(constraints: Constraints) -> bool:
+    free = int(constraints.open_to(constraints.required).sum())
+    return log_sets(free, most_elements(constraints) - len(constraints.required)) <= math.log(MAX_LISTED_SETS)
 
 
 def exact(
@@ -40,10 +43,11 @@ def exact(
         if bound <= function.value(known) * (1 + 1e-12):
             return list(known), bound
         constraints = _narrowed(function, constraints, known, linear)
-    if function.max_type:
+    # HiGHS meets a matroid one broken rule at a time, which is far slower than listing.
+    if function.max_type and not (constraints.matroids and _few_sets(constraints)):
         from sparsify_spark.solve.milp import solve_milp
 
-        found, proved = solve_milp(function, constraints, known, deadline)
+        found, proved = solve_milp(function, replace(constraints, k=most_elements(constraints)), known, deadline)
     else:
         found, proved = _listing(function, constraints, known, deadline)
     better = found is not None and function.value(found) > function.value(known) * (1 + 1e-12)

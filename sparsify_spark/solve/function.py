@@ -24,7 +24,14 @@ class SetFunction:
 
     @classmethod
     def of(cls, sample: Sample) -> SetFunction:
-        parts = [(term.family, block) for at, term in enumerate(sample.terms) for block in _loaded(sample.blocks(at))]
+        # A term that kept no record still decides which bounds and optimisers are valid.
+        nothing = np.zeros(0, dtype=np.int64)
+        empty = replace(SparseBlock.from_lists(sample.n, np.zeros(0), nothing, nothing, None), caps=np.zeros(0))
+        parts = [
+            (term.family, block)
+            for at, term in enumerate(sample.terms)
+            for block in list(_loaded(sample.blocks(at))) or [empty]
+        ]
         return cls(sample.n, parts + sample.summary.bonus_parts())
 
     @property

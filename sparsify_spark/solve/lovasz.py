@@ -43,8 +43,19 @@ class Chain:
 def minimum_norm_point(function: SetFunction, inside: Array, outside: Array, costs: Array) -> Array:
     """The set that holds `inside`, avoids `outside` and has the least F′ plus costs, by Fujishige and Wolfe's method.
 
-    It walks to the point x of the base polytope that is nearest to 0. The negative entries of any such x add up to a
-    lower bound, so it stops, with a proof, as soon as a level set of x meets that bound.
+    Large numbers drown small ones. So the elements whose side a round has proved are pinned, and the rest go again.
+    """
+    while True:
+        best, x, doubt = _wolfe(function, inside, outside, costs)
+        if not (np.abs(x) > doubt).any():
+            return best
+        inside, outside = inside | (x < -doubt), outside | (x > doubt)
+
+
+def _wolfe(function: SetFunction, inside: Array, outside: Array, costs: Array) -> tuple[Array, Array, float]:
+    """Walk to the point x of the base polytope that is nearest to 0. Gives the best level set, x, and the gap.
+
+    The negative entries of any such x add up to a lower bound, and an entry larger than the gap decides its element.
     """
     fixed, free = np.flatnonzero(inside).tolist(), np.flatnonzero(~(inside | outside))
     best, best_value = free[:0], 0.0
@@ -65,9 +76,10 @@ def minimum_norm_point(function: SetFunction, inside: Array, outside: Array, cos
             break
     else:
         raise InputError("The minimum-norm point was not reached. Check that the objective is submodular.")
-    found = inside.copy()
-    found[best] = True
-    return found
+    found, point = inside.copy(), np.zeros(function.n)
+    found[best], point[free] = True, x
+    rounding = 1e-9 * np.abs(corners).max(initial=0.0)
+    return found, point, float(max(best_value - np.minimum(x, 0.0).sum(), 0.0) + rounding)
 
 
 def _nearest(corners: Array, shares: Array) -> tuple[Array, Array]:

@@ -71,6 +71,8 @@ class Solver:
         if not function.monotone:
             raise InputError("--share needs a monotone objective. Give -k instead.")
         whole = function.value(range(function.n))
+        if not whole:
+            raise InputError("The sparsifier kept no record, so it has no shares. Build a larger one.")
         target = share * whole * (1 - 1e-12)
         members = greedy(function, constraints, lazy, target=target)
         factor = None

@@ -6,8 +6,9 @@ therefore kept in its own batch, and the keep test, applied again to the stored 
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -48,10 +49,11 @@ def merge_samples(named: Sequence[tuple[str, Sample]], thinning: Sampling | None
         delta=min(sample.delta for sample in samples),
         k=k,
         batches=tuple(batch for sample in samples for batch in sample.batches),
+        reading=tuple(map(_joint_reading, zip(*(sample.reading for sample in samples), strict=True))),
         answer=None,
         records_path=None,
     )
-    return _thinned(replace(merged, summary=_with_table(merged, samples)), thinning).self_checked()
+    return _thinned(replace(merged, summary=_with_table(merged, samples, thinning)), thinning).self_checked()
 
 
 def _differences(first: Sample, other: Sample) -> list[str]:
@@ -62,9 +64,14 @@ def _differences(first: Sample, other: Sample) -> list[str]:
     if definitions[0] != definitions[1]:
         return [*found, f"their objectives differ, {definitions[0]} and {definitions[1]}. Build with the same one."]
     for mine, theirs in zip(first.terms, other.terms, strict=True):
-        if mine.candidates and theirs.candidates and not mine.candidates.same_as(theirs.candidates):
+        if (mine.shape.has_distances, mine.candidates is None) != (
+            theirs.shape.has_distances,
+            theirs.candidates is None,
+        ):
+            found.append("their values come from different shapes or from distances. Build with the same shape.")
+        elif mine.candidates and theirs.candidates and not mine.candidates.same_as(theirs.candidates):
             found.append("their candidates differ. Build every batch with the same --candidates.")
-    if _bonus(first) != _bonus(other):
+    if first.summary.bonuses != other.summary.bonuses:
         found.append("their bonuses differ. Build every batch with the same --bonus; it counts once.")
     methods = {first.summary.method, other.summary.method}
     if len(methods) > 1 and methods != {Method.LEAST_CUTS, Method.KEEP_ALL}:
@@ -97,18 +104,24 @@ def _check_disjoint(named: Sequence[tuple[str, Sample]]) -> None:
         )
 
 
+def _joint_reading(readings: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """How `certify` reads all the batches: as the last was read, and the rows that any of their conditions took."""
+    joint = {key: value for key, value in readings[-1].items() if key != "where"}
+    if any(reading.get("skip_bad_rows") for reading in readings):
+        joint["skip_bad_rows"] = True
+    conditions = list(dict.fromkeys(reading.get("where") for reading in readings))
+    if None not in conditions:
+        joint["where"] = "\nOR ".join(map(str, conditions))  # OR binds last, so it needs no brackets
+    return joint
+
+
 def _places(sample: Sample, ground: GroundSet) -> Array:
     """Where each of a sample's elements is in the merged ground set."""
     return np.array([ground.position[label] for label in sample.summary.ground.labels])
 
 
-def _bonus(sample: Sample) -> Mapping[str, float]:
-    bonus = sample.summary.bonus
-    return {} if bonus is None else {sample.summary.ground.labels[at]: bonus[at] for at in np.flatnonzero(bonus)}
-
-
 def _summary(samples: Sequence[Sample], ground: GroundSet) -> Summary:
-    totals, bonus = np.zeros(len(ground)), _bonus(samples[0])
+    totals, bonus = np.zeros(len(ground)), samples[0].summary.bonuses
     for sample in samples:
         totals[_places(sample, ground)] += sample.summary.totals
     return Summary(
@@ -121,13 +134,14 @@ def _summary(samples: Sequence[Sample], ground: GroundSet) -> Summary:
     )
 
 
-def _with_table(merged: Sample, samples: Sequence[Sample]) -> Summary:
+def _with_table(merged: Sample, samples: Sequence[Sample], thinning: Sampling | None) -> Summary:
     summary, n = merged.summary, merged.n
     if summary.method is Method.LISTING:
         return replace(summary, table=np.sum([_listed(sample, merged) for sample in samples], axis=0))
     if not all(is_cut(term.family) for term in merged.terms):
         return summary
-    if reason := why_keep_all(summary, merged.kappa):
+    wanted = thinning.size if thinning and thinning.size else _kappa_by_rule(merged, thinning)
+    if reason := why_keep_all(summary, wanted):
         if all(sample.lossless for sample in samples):
             return replace(summary, method=Method.KEEP_ALL)
         if n > MAX_VERTICES:
@@ -165,18 +179,22 @@ def _listed(sample: Sample, merged: Sample) -> Array:
     return np.where(members.sum(axis=0) <= most, table[own], np.nan)
 
 
+def _kappa_by_rule(sample: Sample, thinning: Sampling | None) -> float:
+    if not thinning or thinning.size:
+        return sample.kappa
+    rule = replace(thinning, delta=sample.delta)
+    return min(sample.kappa, rule.kappa_for(sample.n, sample.k, sample.summary.log_sets(sample.k)))
+
+
 def _thinned(sample: Sample, thinning: Sampling | None) -> Sample:
     importance, found = importance_of(sample.summary, sample.k), [np.zeros(0)]
     for index, term in enumerate(sample.terms):
         rows = stored.of_term(sample.rows, index)
         blocks = stored.blocks_in(rows, term, sample.summary.ground, weight="record_weight")
         found += [importance.of(term.family, block) for _, block in blocks]
-    importances, kappa = np.concatenate(found), sample.kappa
+    importances, kappa = np.concatenate(found), _kappa_by_rule(sample, thinning)
     if thinning and thinning.size and sample.summary.method is not Method.KEEP_ALL:
         stands_for = 1 / to_numpy(sample.rows["probability"])
         curve = SizeCurve(importances, stands_for, stands_for)
         kappa = min(kappa, curve.kappa_for(curve.size, thinning.size))
-    elif thinning:
-        rule = replace(thinning, delta=sample.delta)
-        kappa = min(kappa, rule.kappa_for(sample.n, sample.k, sample.summary.log_sets(sample.k)))
     return replace(sample, rows=stored.kept_again(sample.rows, importances, kappa), kappa=kappa)

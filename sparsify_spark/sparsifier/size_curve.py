@@ -32,4 +32,6 @@ class SizeCurve:
             for _ in range(80):
                 middle = math.sqrt(low * high)
                 low, high = (middle, high) if measure(middle) < target else (low, middle)
+        else:  # any κ from here on keeps everything; a small one would drag down a later merge
+            high = max(high, target)
         return float(f"{high:.6g}")  # so that the order of a sum cannot change the sample

@@ -41,6 +41,13 @@ class Summary:
         return self.totals if self.bonus is None else self.totals + self.bonus
 
     @property
+    def bonuses(self) -> dict[str, float]:
+        """The bonus of each element that has one, by its label."""
+        return (
+            {} if self.bonus is None else {self.ground.labels[at]: self.bonus[at] for at in np.flatnonzero(self.bonus)}
+        )
+
+    @property
     def listed(self) -> Array | None:
         """Which of the 2^n sets are protected, where they were listed."""
         return ~np.isnan(self.table) if self.method is Method.LISTING and self.table is not None else None
