@@ -14,7 +14,7 @@ from sparsify_spark.errors import InputError, some
 Id = int | str
 
 MAX_ELEMENTS = 250_000
-_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+INTEGER = r"0|-?[1-9][0-9]{0,18}"  # Python and Java read this alike
 
 
 def label_of(value: object) -> str:
@@ -26,7 +26,7 @@ def label_of(value: object) -> str:
 
 def all_integers(labels: Iterable[str]) -> bool:
     """Whether every label is a 64-bit integer that would be written back in the same way."""
-    return all(_INTEGER.fullmatch(label) and -(2**63) <= int(label) < 2**63 for label in labels)
+    return all(re.fullmatch(INTEGER, label) and -(2**63) <= int(label) < 2**63 for label in labels)
 
 
 def check_count(count: int) -> None:

@@ -69,7 +69,7 @@ def site_map(sample: Sample, members: Sequence[int]) -> tuple[str, int] | None:
     order, every = list(map_axes(term) or (0, 1)), 1 + len(rows) // _MOST_DOTS
     points, weights = stored.points_in(rows), to_numpy(rows["weight"])
     sites = candidates.coordinates[list(ranks)]
-    low, high = _frame(points[:, order], sites[:, order])
+    low, high = _frame(points[:, order], weights, sites[:, order])
 
     axes, shown = _axes(6.4), points[::every]
     colours = np.tile([0.6, 0.6, 0.6, 1.0], (len(shown), 1))
@@ -93,9 +93,12 @@ def site_map(sample: Sample, members: Sequence[int]) -> tuple[str, int] | None:
     return _image(axes, "png"), int(outside.sum())
 
 
-def _frame(points: Array, sites: Array) -> tuple[Array, Array]:
-    """A box around the chosen sites and the bulk of the points, so that a few strays do not shrink the picture."""
-    corners = np.vstack([np.quantile(points, [0.01, 0.99], axis=0), sites])
+def _frame(points: Array, weights: Array, sites: Array) -> tuple[Array, Array]:
+    """A box around the chosen sites and the bulk of the weight, so that a few strays do not shrink the picture."""
+    order = np.argsort(points, axis=0)
+    shares = np.cumsum(weights[order], axis=0) / weights.sum()
+    ends = [points[order[(shares >= share).argmax(axis=0), [0, 1]], [0, 1]] for share in (0.005, 0.995)]
+    corners = np.vstack([*ends, sites])
     margin = 0.06 * (np.ptp(corners, axis=0).max() or 1.0)
     return corners.min(axis=0) - margin, corners.max(axis=0) + margin
 

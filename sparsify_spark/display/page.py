@@ -57,13 +57,13 @@ def _sides(sample: Sample, function: SetFunction, members: list[int]) -> list[di
     """Each side's busiest vertices, with the change in the cut if one alone crossed over."""
     inside, value = set(members), function.value(members)
     busiest = np.argsort(-sample.summary.totals, kind="stable").tolist()
-    sides = []
+    sides, scale = [], sample.summary.totals.max()
     for name, own in (("Source side", True), ("Sink side", False)):
         vertices = [vertex for vertex in busiest if (vertex in inside) == own]
         shown = vertices[: _MOST_ROWS // 10]
         changes = [function.value(inside ^ {vertex}) - value for vertex in shown]
         rows = [
-            {"element": element, "total": figure(total), "change": "+" * (change > 0) + figure(change)}
+            {"element": element, "total": figure(total, scale), "change": "+" * (change > 0) + figure(change, scale)}
             for element, total, change in zip(
                 sample.summary.ground.ids(shown), sample.summary.totals[shown], changes, strict=True
             )

@@ -1,4 +1,4 @@
-"""A fast path for the passes that only add up: tasks read plain Parquet files with Arrow, and skip the JVM.
+"""A fast path: tasks read plain Parquet files with Arrow, and skip the JVM.
 
 Handing rows from the JVM to Python costs several times more than reading them. This path takes only the plainest
 input. At anything else, and at any bad value, it gives up, and the general path does the work or names the fault.
@@ -7,17 +7,19 @@ input. At anything else, and at any bad value, it gives up, and the general path
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pyarrow as pa
 
+from sparsify_spark.arrays import offsets_of
 from sparsify_spark.files.formats import DataFile
 from sparsify_spark.sparsifier.shape import DEGREES, LARGEST
 from sparsify_spark.sparsifier.term import MAX_LIST, Term, to_numpy
 
-_TASK_BYTES = (8 << 20, 128 << 20)  # the least and the most for one task
-_BATCH_NUMBERS = 1 << 16
+_TASK_BYTES = (4 << 20, 256 << 20)  # the least and the most for one task
+_BATCH_NUMBERS = 1 << 17
 
 
 class UnfitError(Exception):
@@ -27,44 +29,60 @@ class UnfitError(Exception):
 @dataclass(frozen=True, eq=False)
 class DirectScan:
     term: Term
-    tasks: Sequence[Sequence[tuple[str, int, int]]]  # for each task: a file, and which of how many shares of it
+    tasks: Sequence[Sequence[tuple[int, int, int]]]  # for each task: a file, and which of how many shares of it
+    files: Sequence[str]
+    ids: bool  # whether to give `id` too: an integer column, or else the record's file and row
 
     @classmethod
-    def of(cls, term: Term, files: Sequence[DataFile]) -> DirectScan | None:
+    def of(cls, term: Term, files: Sequence[DataFile], cores: int, *, ids: bool) -> DirectScan | None:
         """Only for files on a disk: executors may lack the credentials with which Arrow would reach any other."""
         if term.shape.element or term.shape.endpoints or not all(file.location.local for file in files):
             return None
-        target = min(max(sum(file.size for file in files) // 8, _TASK_BYTES[0]), _TASK_BYTES[1])
-        tasks: list[list[tuple[str, int, int]]] = []
+        size = sum(file.size for file in files)
+        target = max(size / cores / math.ceil(size / cores / _TASK_BYTES[1]), _TASK_BYTES[0])  # whole waves of tasks
+        tasks: list[list[tuple[int, int, int]]] = []
         room = 0.0
-        for file in files:
+        for number, file in enumerate(files):
             shares = max(1, round(file.size / target))
             for share in range(shares):
-                if room < file.size / shares / 2:
+                if not tasks or room < file.size / shares / 2:
                     tasks.append([])
-                    room = target
-                tasks[-1].append((file.location.path, share, shares))
+                    room += target
+                tasks[-1].append((number, share, shares))
                 room -= file.size / shares
-        return cls(term, tasks or [[]])
+        return cls(term, tasks, [file.location.path for file in files], ids)
 
-    def batches(self, task: int) -> Iterator[pa.RecordBatch]:
-        """What `Records.content` would give for this task's row groups."""
+    def batches(self, numbers: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        """What the general path would give for the row groups of the tasks whose numbers are in these batches."""
+        try:
+            for task in (task for batch in numbers for task in batch["id"].to_pylist()):
+                for share in self.tasks[task]:
+                    yield from self._read(*share)
+        except (OSError, KeyError, pa.ArrowException) as error:
+            raise UnfitError from error
+
+    def _read(self, number: int, share: int, shares: int) -> Iterator[pa.RecordBatch]:
         from pyarrow.parquet import ParquetFile
 
         shape, candidates = self.term.shape, self.term.candidates
         names = [name for name in (shape.weight, shape.cap_column, shape.items, shape.values, *shape.coords) if name]
+        names = list(dict.fromkeys(names + list(shape.id) * self.ids))
         rows = max(2048, _BATCH_NUMBERS // (candidates.coordinates.shape[1] if candidates else 4))
-        try:
-            for path, share, shares in self.tasks[task]:
-                with ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
-                    groups = range(share, file.num_row_groups, shares)
-                    for batch in file.iter_batches(rows, groups, names, use_threads=False) if groups else ():
-                        yield self._content(batch)
-        except (OSError, KeyError, pa.ArrowException) as error:
-            raise UnfitError from error
+        with ParquetFile(self.files[number], buffer_size=1 << 20, pre_buffer=False) as file:
+            _require(all(file.schema_arrow.names.count(name) == 1 for name in names))
+            counts = [file.metadata.row_group(group).num_rows for group in range(file.num_row_groups)]
+            for group, start in list(enumerate(offsets_of(np.array(counts)[:-1]).tolist()))[
+                share : len(counts) : shares
+            ]:
+                for batch in file.iter_batches(rows, [group], names, use_threads=False):
+                    yield self._content(batch, (number << 40) + start)
+                    start += len(batch)
 
-    def _content(self, batch: pa.RecordBatch) -> pa.RecordBatch:
+    def _content(self, batch: pa.RecordBatch, position: int) -> pa.RecordBatch:
         term, shape, columns = self.term, self.term.shape, {}
+        if self.ids:
+            columns["id"] = batch[shape.id[0]] if shape.id else pa.array(position + np.arange(len(batch)))
+            _require(pa.types.is_signed_integer(columns["id"].type) and not columns["id"].null_count)
         if shape.weight or term.coefficient != 1:
             weights = _numbers(batch[shape.weight]) if shape.weight else pa.repeat(1.0, len(batch))
             columns["weight"] = pa.array(to_numpy(weights) * term.coefficient)

@@ -9,8 +9,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql.types import IntegralType
 
 from sparsify_spark.inputs.columns import Columns
 from sparsify_spark.inputs.direct import DirectScan
@@ -33,12 +34,13 @@ class Records:
     text_elements: bool
     text_ids: bool
 
-    @property
-    def direct(self) -> DirectScan | None:
+    def direct(self, *, ids: bool = False) -> DirectScan | None:
         """A faster way to the content, where the rows of Parquet files are the records as they stand."""
         source = self.source
         plain = source.files and source.layout.format == "parquet" and not (source.where or source.skip_bad_rows)
-        return DirectScan.of(self.term, source.files) if plain else None
+        if ids and self.term.shape.id:
+            plain = plain and isinstance(self.frame.schema["id"].dataType, IntegralType)
+        return DirectScan.of(self.term, source.files, _cores(self.frame.sparkSession), ids=ids) if plain else None
 
     @property
     def content(self) -> DataFrame:
@@ -77,6 +79,13 @@ def read_records(source: Source, term: Term) -> Records:
         text_elements=not candidates.integers if candidates else any(map(columns.is_text, element_columns)),
         text_ids=len(shape.id) != 1 or columns.is_text(shape.id[0]),
     )
+
+
+def _cores(spark: SparkSession) -> int:
+    try:
+        return spark.sparkContext.defaultParallelism
+    except Exception:  # Spark Connect does not tell
+        return 8
 
 
 def _record_fields(columns: Columns, term: Term) -> dict[str, Column]:

@@ -10,6 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -82,8 +83,9 @@ class SparseBlock(Block):
     @classmethod
     def from_lists(cls, n: int, weights: Array, widths: Array, elements: Array, values: Array | None) -> SparseBlock:
         """Sort each list. An element that repeats within a list counts once, with its largest value."""
-        records = np.repeat(np.arange(len(widths), dtype=np.int64), widths)
-        keys = records << 32 | elements
+        bits = max(n - 1, 0).bit_length()
+        kind = np.int32 if len(widths) << bits < 2**31 else np.int64  # narrow keys sort twice as fast
+        keys = np.repeat(np.arange(len(widths), dtype=kind) << bits, widths) | elements.astype(kind, copy=False)
         if (keys[1:] <= keys[:-1]).any():
             if values is None:
                 keys.sort()
@@ -91,11 +93,11 @@ class SparseBlock(Block):
                 order = np.argsort(keys)
                 keys, values = keys[order], values[order]
             first = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
-            values = None if values is None else np.maximum.reduceat(values, first)
-            elements = keys[first] & 0xFFFFFFFF
-            widths = np.bincount(records[first], minlength=len(widths))
-        values = np.ones(len(elements)) if values is None else values
-        return cls(n=n, weights=weights, offsets=offsets_of(widths), elements=elements, values=values)
+            keys, values = keys.take(first), None if values is None else np.maximum.reduceat(values, first)
+        records, elements = (keys >> bits).astype(np.intp), (keys & (1 << bits) - 1).astype(np.intp)
+        offsets = offsets_of(np.bincount(records, minlength=len(widths)))
+        values = np.ones(len(keys)) if values is None else values
+        return cls(n=n, weights=weights, offsets=offsets, elements=elements, values=values)
 
     @classmethod
     def stacked(cls, blocks: Sequence[SparseBlock]) -> SparseBlock:
@@ -124,10 +126,13 @@ class SparseBlock(Block):
 
     @cached_property
     def _columns(self) -> tuple[Array, Array, Array]:
-        from scipy.sparse import csr_matrix
+        matrix = self._matrix(self.values).tocsc()
+        return matrix.indptr, matrix.indices.astype(np.intp, copy=False), matrix.data
 
-        matrix = csr_matrix((self.values, self.elements, self.offsets), shape=(len(self), self.n)).tocsc()
-        return matrix.indptr, matrix.indices.astype(np.intp), matrix.data
+    def _matrix(self, entries: Array) -> Any:
+        from scipy.sparse import csr_array
+
+        return csr_array((entries.astype(float, copy=False), self.elements, self.offsets), shape=(len(self), self.n))
 
     def by_record(self, vector: Array) -> Array:
         return vector.take(self.records, axis=-1)
@@ -142,10 +147,10 @@ class SparseBlock(Block):
         return largest
 
     def record_sum(self, entries: Array) -> Array:
-        return np.bincount(self.records, entries, len(self)).astype(float, copy=False)
+        return self._matrix(entries) @ np.ones(self.n)
 
     def element_sums(self, entries: Array) -> Array:
-        return np.bincount(self.elements, entries * self.by_record(self.weights), self.n).astype(float, copy=False)
+        return self.weights @ self._matrix(entries)
 
     def element_max(self, entries: Array) -> Array:
         largest = np.zeros(self.n)

@@ -15,7 +15,7 @@ class FacilityLocation(Running):
     max_type = True
 
     def state(self, block: Block, chosen: Array) -> Array:
-        return block.record_max(block.values * chosen)
+        return block.record_max(block.values if chosen.all() else block.values * chosen)
 
     def values(self, block: Block, chosen: Array) -> Array:
         return self.state(block, chosen)
@@ -44,3 +44,6 @@ class Coverage(FacilityLocation):
     def from_distances(self, block: Block, distances: Array, radius: float | None) -> Array:
         assert radius is not None
         return (distances <= radius).astype(float)
+
+    def state(self, block: Block, chosen: Array) -> Array:
+        return (block.record_sum(block.values * chosen) > 0).astype(float)  # a sum is far quicker than a maximum

@@ -13,7 +13,6 @@ from sparsify_spark.elements import GroundSet
 from sparsify_spark.inputs.records import Records
 from sparsify_spark.inputs.source import describe
 from sparsify_spark.pipeline import guards
-from sparsify_spark.pipeline.draws import Draws
 from sparsify_spark.pipeline.sampling import Sampler, Scorer, changed
 from sparsify_spark.pipeline.sizing import memory_ceiling, size_curve
 from sparsify_spark.pipeline.tables import with_method
@@ -56,7 +55,7 @@ def build_sample(
     samplers = []
     for index, (records, census) in enumerate(zip(inputs, censuses, strict=True)):
         scorer = Scorer(records.term, summary.ground.labels, importance)
-        samplers.append(Sampler(records, census, summary, scorer, Draws(request.seed, index, fingerprint)))
+        samplers.append(Sampler(records, census, summary, scorer, index, request.seed, fingerprint))
     kappa = _kappa(samplers, summary, request, seconds)
     with step("Pass 2: sampling", seconds, "sampling"):
         parts = [table for sampler in samplers for table in sampler.sample(kappa)]

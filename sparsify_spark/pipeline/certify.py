@@ -40,7 +40,7 @@ class _Inspector:
 
     def __call__(self, block: Block, tally: Tally) -> None:
         family, weights = self.family, block.weights
-        chosen = block.only(self.members) if family.max_type else block
+        chosen = block if block.distances is None or not family.max_type else block.only(self.members)
         values = family.values(chosen, chosen.by_element(self.members))
         tally.add("records", len(block))
         tally.add("weight", weights.sum())

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
+import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -33,6 +34,9 @@ _PACKET_BYTES = 16 << 20
 
 def map_batches(frame: DataFrame, task: Callable[[Batches], Batches], schema: StructType | str) -> DataFrame:
     def guarded(batches: Iterable[pa.RecordBatch]) -> Batches:
+        # Having seen one large array freed, glibc keeps the memory of smaller ones for the next block. Otherwise it
+        # hands each back to the kernel, and page faults take two thirds of a pass.
+        np.empty(24 << 20, dtype=np.uint8)
         try:
             yield from task(iter(batches))
         except InputError as error:
@@ -50,11 +54,16 @@ def reduce_blocks(records: Records, visit: Visit, known: Sequence[str] = ()) -> 
 
 def reduce_directly(records: Records, visit: Visit, known: Sequence[str] = ()) -> Figures | None:
     """The same by the direct scan, or None if that cannot read this input."""
-    if (scan := records.direct) is None:
+    if (scan := records.direct()) is None:
         return None
-    numbers = records.frame.sparkSession.range(len(scan.tasks), numPartitions=len(scan.tasks))
-    figures = combined(map_batches(numbers, partial(tallied_directly, scan, visit, known), tallies.SCHEMA))
+    figures = combined(
+        map_batches(task_numbers(records, scan), partial(tallied_directly, scan, visit, known), tallies.SCHEMA)
+    )
     return None if figures.sum("unfit") else figures
+
+
+def task_numbers(records: Records, scan: DirectScan) -> DataFrame:
+    return records.frame.sparkSession.range(len(scan.tasks), numPartitions=len(scan.tasks))
 
 
 def tallied(term: Term, visit: Visit, known: Sequence[str], batches: Batches) -> Batches:
@@ -66,9 +75,8 @@ def tallied(term: Term, visit: Visit, known: Sequence[str], batches: Batches) ->
 
 
 def tallied_directly(scan: DirectScan, visit: Visit, known: Sequence[str], numbers: Batches) -> Batches:
-    batches = (batch for some in numbers for task in some["id"].to_pylist() for batch in scan.batches(task))
     try:
-        return tallied(scan.term, visit, known, batches)
+        return tallied(scan.term, visit, known, scan.batches(numbers))
     except UnfitError:
         tally = Tally()
         tally.add("unfit", 1)
@@ -94,16 +102,22 @@ def collect_tables(frame: DataFrame, task: Callable[[Batches], Iterator[pa.Table
     def packets(batches: Batches) -> Batches:
         waiting: list[pa.Table] = []
         size = 0
-        for table in task(batches):
-            waiting.append(table)
-            size += table.nbytes
-            if size > _PACKET_BYTES:
-                yield _packet(waiting)
-                waiting, size = [], 0
+        try:
+            for table in task(batches):
+                waiting.append(table)
+                size += table.nbytes
+                if size > _PACKET_BYTES:
+                    yield _packet(waiting)
+                    waiting, size = [], 0
+        except UnfitError:  # an empty packet says so, without the noise and the retries of a failed task
+            yield pa.RecordBatch.from_pydict({"packet": [b""]})
         if waiting:
             yield _packet(waiting)
 
-    return [pa.ipc.open_stream(row[0]).read_all() for row in map_batches(frame, packets, "packet binary").collect()]
+    found = [row[0] for row in map_batches(frame, packets, "packet binary").collect()]
+    if not all(found):
+        raise UnfitError
+    return [pa.ipc.open_stream(packet).read_all() for packet in found]
 
 
 def _packet(tables: list[pa.Table]) -> pa.RecordBatch:

@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
+import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame, Observation
 from pyspark.sql import functions as F
 
-from sparsify_spark.arrays import Array
+from sparsify_spark.arrays import Array, inverse
 from sparsify_spark.elements import Numbering
 from sparsify_spark.errors import InputError, some
+from sparsify_spark.inputs.direct import DirectScan, UnfitError
 from sparsify_spark.inputs.records import Records
 from sparsify_spark.objectives.block import Block
-from sparsify_spark.pipeline.draws import Draws, skip_early
-from sparsify_spark.pipeline.passes import Batches, collect_tables
+from sparsify_spark.pipeline.draws import Ceiling, Draws
+from sparsify_spark.pipeline.passes import Batches, collect_tables, task_numbers
 from sparsify_spark.pipeline.totals import Census
 from sparsify_spark.sparsifier.importance import Importance
 from sparsify_spark.sparsifier.rows import keep, rows_of
-from sparsify_spark.sparsifier.summary import Summary
+from sparsify_spark.sparsifier.summary import Method, Summary
 from sparsify_spark.sparsifier.term import Term, points_of, to_numpy
 
 
@@ -58,34 +63,72 @@ class Sampler:
     census: Census
     summary: Summary
     scorer: Scorer
-    draws: Draws
+    index: int  # of the term
+    seed: int
+    fingerprint: str  # of the batch
+
+    def draws(self, purpose: str) -> Draws:
+        return Draws.of(self.seed, self.index, purpose, *([] if self.records.term.shape.id else [self.fingerprint]))
+
+    def ceiling(self, kappa: float) -> Ceiling | None:
+        if self.summary.method is not Method.SINGLETONS or math.isinf(kappa):
+            return None
+        ratios = self.census.peaks * inverse(self.summary.singletons)
+        if self.records.term.family.max_type:
+            return Ceiling(float(ratios.max()))
+        return Ceiling(float(np.sort(ratios)[-self.census.widest :].sum()), float(ratios.max()))
 
     def candidates(self, frame: DataFrame, kappa: float, purpose: str = "keep") -> DataFrame:
-        return skip_early(self.draws.added_to(frame, purpose), self.records, self.census, self.summary, kappa)
+        """The records that may pass the keep test, with their draws."""
+        drawn, ceiling = self.draws(purpose).added_to(frame), self.ceiling(kappa)
+        return ceiling.on_frame(drawn, kappa) if ceiling else drawn
 
     def sample(self, kappa: float) -> list[pa.Table]:
-        scorer, index = self.scorer, self.draws.term
-        prefix = None if self.records.term.shape.id else self.draws.fingerprint[:12]
-
-        def task(batches: Batches) -> Iterator[pa.Table]:
-            for batch, block, importances in scorer.scored(batches):
-                draws = to_numpy(batch["draw"])
-                if len(kept := keep(draws, importances, kappa)):
-                    ids = _ids(batch["id"].take(kept), prefix)
-                    points = points_of(batch)[kept] if scorer.term.candidates else None
-                    yield rows_of(index, ids, draws[kept], importances[kept], kappa, block.take(kept), points)
-
-        # Files show a change in their size and time. Anything else has to be counted again on the way.
-        source, frame, recount = self.records.source, self.records.frame, Observation()
-        watched = frame if source.files else frame.observe(recount, F.count(F.lit(1)).alias("records"))
+        prefix = None if self.records.term.shape.id else self.fingerprint[:12]
+        task, source = partial(_kept_rows, self.scorer, self.index, prefix, kappa), self.records.source
+        if not source.files:
+            return self._recounted(task, kappa)
         try:
-            tables = collect_tables(self.candidates(watched, kappa), task)
+            if scan := self.records.direct(ids=True):
+                drawn = partial(_drawn_directly, scan, self.draws("keep"), self.ceiling(kappa), kappa)
+                with suppress(UnfitError):
+                    return collect_tables(task_numbers(self.records, scan), lambda numbers: task(drawn(numbers)))
+            return collect_tables(self.candidates(self.records.frame, kappa), task)
         finally:
-            if source.files and (files := source.changed_files()):
+            if files := source.changed_files():
                 raise changed(f"{some(files, 3)} was written or removed")
-        if tables and not source.files and (count := recount.get["records"]) != self.census.records:
+
+    def _recounted(self, task: Callable[[Batches], Iterator[pa.Table]], kappa: float) -> list[pa.Table]:
+        """Files show a change in their size and time. Anything else has to be counted again on the way."""
+        recount = Observation()
+        watched = self.records.frame.observe(recount, F.count(F.lit(1)).alias("records"))
+        tables = collect_tables(self.candidates(watched, kappa), task)
+        if tables and (count := recount.get["records"]) != self.census.records:
             raise changed(f"pass 1 saw {self.census.records:,} records and pass 2 saw {count:,}")
         return tables
+
+
+def _kept_rows(scorer: Scorer, index: int, prefix: str | None, kappa: float, batches: Batches) -> Iterator[pa.Table]:
+    for batch, block, importances in scorer.scored(batches):
+        draws = to_numpy(batch["draw"])
+        if len(kept := keep(draws, importances, kappa)):
+            ids = _ids(batch["id"].take(kept), prefix)
+            points = points_of(batch)[kept] if scorer.term.candidates else None
+            yield rows_of(index, ids, draws[kept], importances[kept], kappa, block.take(kept), points)
+
+
+def _drawn_directly(scan: DirectScan, draws: Draws, ceiling: Ceiling | None, kappa: float, numbers: Batches) -> Batches:
+    """What `Sampler.candidates` gives. Few rows of a batch are left, so those of several are joined."""
+    waiting: list[pa.RecordBatch] = []
+    for batch in scan.batches(numbers):
+        columns = dict(zip(batch.schema.names, batch.columns, strict=True))
+        drawn = pa.RecordBatch.from_pydict(columns | {"draw": draws.of_integers(to_numpy(batch["id"]))})
+        if waiting and (waiting[0].schema != drawn.schema or sum(map(len, waiting)) > 10_000):
+            yield from pa.Table.from_batches(waiting).combine_chunks().to_batches()
+            waiting = []
+        waiting.append(ceiling.on_batch(drawn, kappa) if ceiling else drawn)
+    if waiting:
+        yield from pa.Table.from_batches(waiting).combine_chunks().to_batches()
 
 
 def _ids(ids: pa.Array, prefix: str | None) -> pa.Array:

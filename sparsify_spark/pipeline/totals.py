@@ -72,7 +72,7 @@ def _visit(family: Family, block: Block, tally: Tally) -> None:
     tally.add("total", block.element_sums(singletons))
     tally.top("peak", block.element_max(singletons))
     tally.add("records", len(block))
-    tally.add("useful", np.count_nonzero(block.record_max(singletons) * block.weights))
+    tally.add("useful", np.count_nonzero(block.record_sum(singletons) * block.weights))
     tally.add("entries", block.values.size)
     tally.top("widest", block.widths.max() if isinstance(block, SparseBlock) else len(block.elements))
 

@@ -22,9 +22,10 @@ from sparsify_spark.solve.function import SetFunction
 from sparsify_spark.solve.linear import best_linear
 
 _BAND = 0.2
+_SHARE_BITS = 0xFFF
 _NEGLIGIBLE = 0.01  # a smaller share of an element would only make the pass slower
 _TIGHT = 1.0005  # a bound this near the set's value is not worth more steps
-_CONTENDER = 1.02
+_CONTENDER = 0.02  # how far behind the best a bound may look on the sample, and still win on the data
 _WORK = 4e7  # the entries that a search for a bound may read
 
 
@@ -65,18 +66,25 @@ class Thresholds:
         if isinstance(block, SparseBlock) and (block.values == 1).all():
             return _in_band(block.record_sum(block.by_element(self.x)))
         block, thresholds = block.only(self.x > 0), np.zeros(len(block))
-        shares = np.broadcast_to(block.by_element(self.x), block.values.shape)
+        # Each value carries its element's share of x in its lowest bits, so that one plain sort orders both.
+        shares = np.rint(block.by_element(self.x) * _SHARE_BITS).astype(np.int64)
+        packed = block.values.view(np.int64) & ~_SHARE_BITS | shares
         for records, index in block.grids():
-            values = block.values[index].T
-            order = np.argsort(-values, axis=1)
-            reached = _in_band(np.take_along_axis(shares[index].T, order, axis=1).cumsum(axis=1))
-            steps = np.diff(reached, axis=1, prepend=0.0)
-            thresholds[records] = np.einsum("ij,ij->i", steps, np.take_along_axis(values, order, axis=1))
+            rows = np.ascontiguousarray(packed[index].T)
+            rows.sort(axis=1)
+            total, reached, found = np.zeros((3, len(rows)))
+            for step in np.ascontiguousarray(rows.T[::-1]):
+                total += step & _SHARE_BITS
+                before, reached = reached, _in_band(total / _SHARE_BITS)
+                found += (reached - before) * (step & ~_SHARE_BITS).view(float)
+                if reached.min() == 1:
+                    break
+            thresholds[records] = found
         return thresholds
 
 
 def _in_band(sums: Array) -> Array:
-    return np.clip(0.5 + (sums - 1) / _BAND, 0.0, 1.0)
+    return np.minimum(np.maximum(sums / _BAND + (0.5 - 1 / _BAND), 0.0), 1.0)
 
 
 def linear_on(function: SetFunction, bound: Bound) -> tuple[float, Array]:
@@ -105,7 +113,8 @@ def estimated_bounds(
 def promising_bounds(function: SetFunction, constraints: Constraints, members: Sequence[int]) -> list[Bound]:
     """The bounds that may turn out the best on the full data, and so are worth their place in the pass."""
     found = estimated_bounds(function, constraints, members)
-    return [bound for estimate, bound in found if estimate <= found[0][0] * _CONTENDER]
+    best, value = found[0][0], function.value(members)
+    return [bound for estimate, bound in found if estimate <= best + min(max(best - value, 0.0), _CONTENDER * best)]
 
 
 def _best_thresholds(

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
 
 from sparsify_spark.arrays import Array
-from sparsify_spark.elements import GroundSet, Numbering, all_integers
+from sparsify_spark.elements import GroundSet, Numbering
 from sparsify_spark.objectives.block import Block, SparseBlock
 from sparsify_spark.sparsifier.term import Term, to_numpy
 
@@ -60,13 +61,17 @@ def rows_of(
 def assemble(parts: Sequence[pa.Table], *, text_ids: bool) -> pa.Table:
     """One table in an order of its own, with integer ids where the user gave integers."""
     rows = in_order(pa.concat_tables([SCHEMA.empty_table(), *(part.cast(SCHEMA) for part in parts)]))
-    if not text_ids and all_integers(rows["id"].to_pylist()):
-        rows = rows.set_column(0, "id", rows["id"].cast(pa.int64()))
+    if not text_ids:
+        with suppress(pa.ArrowInvalid):
+            numbers = rows["id"].cast(pa.int64())
+            if numbers.cast(pa.string()).equals(rows["id"]):  # 007 would not come back as it was
+                rows = rows.set_column(0, "id", numbers)
     return rows.combine_chunks()
 
 
 def in_order(rows: pa.Table) -> pa.Table:
-    return rows.sort_by([("term", "ascending"), ("draw", "ascending")])
+    order = np.argsort(to_numpy(rows["draw"]))
+    return rows.combine_chunks().take(order[np.argsort(to_numpy(rows["term"])[order], kind="stable")])
 
 
 def kept_again(rows: pa.Table, importances: Array, kappa: float) -> pa.Table:
@@ -88,7 +93,7 @@ def renumbered(rows: pa.Table, places: Array) -> pa.Table:
     lists, values = rows["elements"].combine_chunks(), rows["values"].combine_chunks()
     widths = np.diff(to_numpy(lists.offsets))
     entries = places[to_numpy(lists.flatten())], to_numpy(values.flatten())
-    block = SparseBlock.from_lists(0, np.zeros(0), widths, *entries)
+    block = SparseBlock.from_lists(int(places.max()) + 1, np.zeros(0), widths, *entries)
     for name, flat in {"elements": block.elements.astype(np.int32), "values": block.values}.items():
         column = pa.LargeListArray.from_arrays(block.offsets, flat, mask=lists.is_null())
         rows = rows.set_column(SCHEMA.get_field_index(name), name, column)

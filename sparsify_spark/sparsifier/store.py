@@ -22,6 +22,7 @@ from sparsify_spark.sparsifier.summary import Method, Summary
 from sparsify_spark.sparsifier.term import Term, to_numpy
 
 FORMAT_VERSION = 1
+_REPETITIVE = ["term", "elements.list.element"]  # trying a dictionary on any other column only takes time
 
 
 def save(sample: Sample, folder: Location, overwrite: bool) -> Sample:
@@ -140,5 +141,5 @@ def _ground(table: pa.Table) -> GroundSet:
 
 def _bytes(table: pa.Table) -> memoryview:
     sink = pa.BufferOutputStream()
-    pq.write_table(table, sink, compression="zstd", store_schema=False)
+    pq.write_table(table, sink, compression="zstd", use_dictionary=_REPETITIVE, store_schema=False)
     return memoryview(sink.getvalue())

@@ -84,9 +84,7 @@ class Term:
 
     def _list_block(self, batch: pa.RecordBatch, weights: Array, numbering: Numbering) -> Block:
         lists = batch["elements"]
-        encoded = lists.flatten().dictionary_encode()
-        positions = np.array(numbering.indices(map(str, encoded.dictionary.to_pylist())), dtype=np.int64)
-        elements, widths = positions.take(to_numpy(encoded.indices)), np.diff(to_numpy(lists.offsets))
+        elements, widths = _numbered(lists.flatten(), numbering), np.diff(to_numpy(lists.offsets))
         given = to_numpy(batch["values"].flatten()) if "values" in batch.schema.names else None
         if given is not None and self.shape.distance:  # of a repeated pair, the least distance counts
             block = SparseBlock.from_lists(len(numbering), weights, widths, elements, -given)
@@ -96,6 +94,18 @@ class Term:
 
     def _valued(self, block: Block, distances: Array) -> Block:
         return replace(block, values=self.family.from_distances(block, distances, self.radius), distances=distances)
+
+
+def _numbered(ids: pa.Array, numbering: Numbering) -> Array:
+    """The position of each id. Python sees only the distinct ones."""
+    if pa.types.is_integer(ids.type) and len(ids) and (codes := to_numpy(ids)).min() >= 0 and codes.max() < len(ids):
+        distinct = np.flatnonzero(np.bincount(codes))  # small integers need no hashing
+        positions = np.zeros(distinct[-1] + 1, dtype=np.int32)
+        positions[distinct] = numbering.indices(map(str, distinct.tolist()))
+        return positions.take(codes)
+    encoded = ids.dictionary_encode()
+    positions = np.array(numbering.indices(map(str, encoded.dictionary.to_pylist())), dtype=np.int32)
+    return positions.take(to_numpy(encoded.indices))
 
 
 def points_of(batch: pa.RecordBatch) -> Array:
