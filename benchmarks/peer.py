@@ -54,7 +54,8 @@ def submodlib(matrix: Any, k: int) -> list[int]:
 
 def numpy(matrix: Any, k: int) -> list[int]:
     """Lazy greedy."""
-    best, picked = np.zeros(matrix.shape[1]), []
+    best = np.zeros(matrix.shape[1])
+    picked: list[int] = []
 
     def column(element: int) -> tuple[Any, Any]:
         if isinstance(matrix, np.ndarray):

@@ -14,7 +14,8 @@ from scipy.spatial.distance import cdist
 
 def coverage(baskets: DataFrame, k: int, *, cache: bool) -> float:
     """Count the items of the baskets that are still uncovered. With `cache`, keep those whenever they have halved."""
-    left, picked, covered = baskets.select("items"), [], 0
+    left, covered = baskets.select("items"), 0
+    picked: list[int] = []
     kept = total = baskets.count()
     for _ in range(k):
         open_baskets = left.where(~F.arrays_overlap("items", F.array(*map(F.lit, picked)))) if picked else left

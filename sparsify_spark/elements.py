@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+import unicodedata
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -60,13 +62,28 @@ class GroundSet:
     def position(self) -> dict[str, int]:
         return {label: index for index, label in enumerate(self.labels)}
 
+    @cached_property
+    def _composed(self) -> dict[str, str]:
+        return {unicodedata.normalize("NFC", label): label for label in self.labels}
+
+    def spelled(self, label: str) -> str:
+        """The element that a side file means. macOS writes é as two characters, and other systems as one."""
+        return label if label in self.position else self._composed.get(unicodedata.normalize("NFC", label), label)
+
+    def lookalikes(self) -> list[str]:
+        """Elements that differ only in letter case, in spaces or dots at their ends, or in how an accent is stored."""
+        alike = defaultdict(list)
+        for label in () if self.integers else self.labels:
+            alike[unicodedata.normalize("NFKC", label).casefold().strip(" .")].append(label)
+        return [label for labels in alike.values() if len(labels) > 1 for label in labels]
+
     def ids(self, indices: Iterable[int]) -> list[Id]:
         """The users' ids of these elements."""
         return [int(self.labels[index]) if self.integers else self.labels[index] for index in indices]
 
     def indices(self, ids: Iterable[object], source: str) -> list[int]:
         """The positions of the users' ids, each once, in the order given."""
-        labels = list(dict.fromkeys(label_of(value) for value in ids))
+        labels = list(dict.fromkeys(self.spelled(label_of(value)) for value in ids))
         unknown = [label for label in labels if label not in self.position]
         if unknown:
             raise InputError(

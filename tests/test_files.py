@@ -13,6 +13,7 @@ import pytest
 from pyspark.ml.linalg import Vectors
 
 import sparsify_spark as ss
+from sparsify_spark.files.dialect import find_list_separator
 from sparsify_spark.files.formats import Layout
 from sparsify_spark.files.side import read_side
 
@@ -50,6 +51,10 @@ FORMS = {
     "mac.csv": text(lineterminator="\r").encode(),
     "german.csv": ("sep=;\n" + text(GERMAN, delimiter=";")).encode(),
     "thousands.csv": text([[who, what, f"{worth:,.2f}"] for who, what, worth in ROWS]).encode(),
+    "french.csv": text(
+        [[who, what, worth.replace(".", "\u202f")] for who, what, worth in GERMAN], delimiter=";"
+    ).encode(),
+    "spaces.csv": text([[who, what, f"{worth:,.2f}".replace(",", " ")] for who, what, worth in ROWS]).encode(),
     "title.csv": ('"Sales, May"\nmade on Monday,,\n\n' + text() + "\n,,\n").encode("utf-8-sig"),
     "headers.csv": text(header=[" WHO", "what ", " Worth\u00a0"]).encode(),
     "trailing.csv": text([[*row, ""] for row in ROWS]).encode(),
@@ -182,6 +187,7 @@ def test_surprises_far_into_a_large_file(spark, tmp_path, tail, flag, settled, e
         ("in.csv", b"Who,What,Worth\n1," + b"a" * 3_000_000, "over 1,000,000 characters"),
         ("in.parquet", b"not Parquet at all", "cannot read the input"),
         ("in.jsonl", b'{"Who": 1, "What": "a", "Worth": 1}\n{"Who": 2, "What"\n', "is not JSON"),
+        ("in.csv", "Who,What,Worth\n1,é,1\n".encode() + b"2,\xe9,1\n", "see line 3"),
         ("in.xlsx", b"not a workbook", "not a readable workbook"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -276,3 +282,17 @@ def test_a_parquet_file_that_lacks_the_lists(spark, tmp_path):
         pd.DataFrame({column: [[1, 2]]}).to_parquet(tmp_path / f"{name}.parquet")
     with pytest.raises(ss.InputError, match=r"b\.parquet has no column 'items'"):
         ss.build(tmp_path, spark=spark, objective="coverage", items="items")
+
+
+def test_one_comma_does_not_decide_a_file_of_words():
+    assert find_list_separator(["red wine,milk", "red wine"], "it", words=True) == ","
+    with pytest.raises(ss.InputError, match="--list-separator"):
+        find_list_separator(["a b", "b c", "a 1,5"], "it", words=True)
+
+
+@pytest.mark.spark
+def test_lookalike_elements_stay_apart_with_a_warning_and_side_files_may_spell_accents_either_way(spark):
+    frame = spark.createDataFrame([(["tea", "TEA ", "caf\u00e9"],)], "items array<string>")
+    result = ss.run(frame, objective="top-sum", items="items", costs={"tea": 9, "TEA ": 9, "cafe\u0301": 1}, budget=1)
+    assert (result.elements, result.selected) == (3, ["caf\u00e9"])
+    assert "'TEA ', 'tea'" in result.warnings[0]

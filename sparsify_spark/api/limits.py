@@ -62,8 +62,9 @@ class Limits:
         excluded = tuple(ground.indices(self.exclude, "--exclude"))
         matroids = []
         if self.forest is not None:
-            _note_unknown(self.forest, ground, "--forest")
-            matroids.append(graphic_matroid([self.forest.get(label) for label in ground.labels], "--forest"))
+            edges = {ground.spelled(label): ends for label, ends in self.forest.items()}
+            _note_unknown(edges, ground, "--forest")
+            matroids.append(graphic_matroid([edges.get(label) for label in ground.labels], "--forest"))
         if test := self.independent:
             matroids.append(Matroid("--independent", lambda members: bool(test(ground.ids(members)))))
         constraints = Constraints(
@@ -82,15 +83,17 @@ class Limits:
     def _knapsack_on(self, ground: GroundSet, excluded: set[int]) -> Knapsack | None:
         if self.costs is None:
             return None
-        missing = [label for at, label in enumerate(ground.labels) if label not in self.costs and at not in excluded]
+        costs = {ground.spelled(label): cost for label, cost in self.costs.items()}
+        missing = [label for at, label in enumerate(ground.labels) if label not in costs and at not in excluded]
         if missing:
             raise InputError(f"--costs has no cost for {some(missing)}. Add their rows, or --exclude them.")
-        return Knapsack(np.array([self.costs.get(label, 0.0) for label in ground.labels]), self.budget)
+        return Knapsack(np.array([costs.get(label, 0.0) for label in ground.labels]), self.budget)
 
     def _groups_on(self, ground: GroundSet) -> Groups | None:
         if self.groups is None:
             return None
-        limits, members = zip(*self.groups.values(), strict=True)
+        limits = [limit for limit, _ in self.groups.values()]
+        members = [set(map(ground.spelled, labels)) for _, labels in self.groups.values()]
         _note_unknown(set().union(*members), ground, "--groups")
         known = ground.position
         pairs = sorted((at, known[label]) for at, labels in enumerate(members) for label in labels if label in known)

@@ -71,7 +71,8 @@ def site_map(sample: Sample, members: Sequence[int]) -> tuple[str, int] | None:
     sites = candidates.coordinates[list(ranks)]
     low, high = _frame(points[:, order], weights, sites[:, order])
 
-    axes, shown = _axes(6.4), points[::every]
+    axes: Any = _axes(6.4)
+    shown = points[::every]
     colours = np.tile([0.6, 0.6, 0.6, 1.0], (len(shown), 1))
     if ranks:
         distances = replace(candidates, coordinates=sites).distances(shown)

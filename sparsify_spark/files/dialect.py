@@ -18,8 +18,9 @@ DELIMITERS = ",;\t|"
 _MAX_TITLE_ROWS = 50
 
 # A number with a decimal comma, perhaps with points between the thousands. Python and Java read this alike.
-COMMA_NUMBER = r"[+-]?(\d{1,3}(\.\d{3})+|\d*)(,\d*)?([eE][+-]?\d+)?"
-POINT_NUMBER = r"[+-]?\d{1,3}(,\d{3})+(\.\d*)?"  # with commas between the thousands
+SPACES = " \u00a0\u202f"  # these too may stand between the thousands
+COMMA_NUMBER = rf"[+-]?(\d{{1,3}}([.{SPACES}]\d{{3}})+|\d*)(,\d*)?([eE][+-]?\d+)?"
+POINT_NUMBER = rf"[+-]?\d{{1,3}}([,{SPACES}]\d{{3}})+(\.\d*)?"  # with commas between the thousands
 _GROUPED_BY_COMMAS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
 _GROUPED_BY_POINTS = re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+")
 
@@ -136,7 +137,10 @@ def find_list_separator(cells: Sequence[str], column: str, *, words: bool = Fals
     unquoted = [re.sub(r'"[^"]*"', '""', cell) for cell in cells]
     found = [mark for mark in ",;|" if any(mark in cell for cell in unquoted)]
     spaced = [cell for cell in cells if len(cell.split()) > 1]
-    if len(found) == 1:
+    # A stray comma must not turn a file of words into one of phrases.
+    if len(found) == 1 and not (
+        words and sum(found[0] not in cell for cell in spaced) > sum(found[0] in cell for cell in cells)
+    ):
         return found[0]
     if not found:
         if any("\t" in cell and " " in cell.strip() for cell in cells):

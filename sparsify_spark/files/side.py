@@ -101,9 +101,11 @@ class SideTable:
         if isinstance(cell, str):
             value = cell.strip()
             if comma:
-                value = value.replace(".", "").replace(",", ".") if re.fullmatch(dialect.COMMA_NUMBER, value) else ""
+                value = (
+                    re.sub(r"[.\s]", "", value).replace(",", ".") if re.fullmatch(dialect.COMMA_NUMBER, value) else ""
+                )
             elif re.fullmatch(dialect.POINT_NUMBER, value):
-                value = value.replace(",", "")
+                value = re.sub(r"[,\s]", "", value)
             value = value if _NUMBER.fullmatch(value) else None
         try:
             number = float(value)

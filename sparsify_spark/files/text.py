@@ -50,7 +50,8 @@ def read_text(file: Location, encoding: str | None = None, limit: int = HEAD_BYT
                 raise InputError(f"{file} has a line of over {MAX_LINE:,} characters, which is the limit. Split it.")
             text = text[:end]
         return Text(text, name, whole, guessed=not stated and name == "cp1252")
-    raise InputError(f"{file} is not text in {stated or 'UTF-8 or Windows-1252'}. Set --encoding, or --format.")
+    meant = stated or "UTF-8 or Windows-1252 throughout"
+    raise InputError(f"{file} is not text in {meant}{_first_stray(data)}. Correct it, or set --encoding or --format.")
 
 
 def read_bytes(file: Location, limit: int) -> bytes:
@@ -79,4 +80,13 @@ def guess_warning(file: Location) -> str:
 def _likely_encodings(data: bytes) -> list[str]:
     if b"\0" in data[:200]:  # UTF-16 without a mark: Latin text has a zero in every other byte
         return ["utf-16-le" if data[1:200:2].count(0) > data[0:200:2].count(0) else "utf-16-be"]
-    return ["utf-8", "cp1252"]
+    # Accents in Windows-1252 hardly ever pair up as UTF-8's do. If some do, this is UTF-8 with a fault.
+    return ["utf-8", "cp1252"] if data.decode(errors="ignore").isascii() else ["utf-8"]
+
+
+def _first_stray(data: bytes) -> str:
+    try:
+        data.decode()
+    except UnicodeDecodeError as error:
+        return f" (see line {len(data[: error.start + 1].splitlines()):,})"
+    return ""

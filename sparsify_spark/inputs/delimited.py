@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -84,7 +85,7 @@ def _marks(
         cells = grid.cells(at)
         if dialect.has_decimal_comma(cells, delimiter, layout.decimal, f"{source}, column {name!r}"):
             marks.append((at, ","))
-        elif layout.decimal or any("," in cell for cell in cells):
+        elif layout.decimal or any(re.fullmatch(dialect.POINT_NUMBER, cell) for cell in cells):
             marks.append((at, "."))
     return tuple(marks)
 
@@ -123,7 +124,9 @@ def _named(cells: Sequence[Column], header: Row, marks: Sequence[tuple[int, str]
     for at, mark in marks:
         pattern, old, new = (dialect.COMMA_NUMBER, ",.", ".") if mark == "," else (dialect.POINT_NUMBER, ",", "")
         misfit = F.concat(cells[at], F.lit(" (with --decimal ,)" if mark == "," else ""))
-        cells[at] = F.when(cells[at].rlike(f"^{pattern}$"), F.translate(cells[at], old, new)).otherwise(misfit)
+        cells[at] = F.when(
+            cells[at].rlike(f"^{pattern}$"), F.translate(cells[at], old + dialect.SPACES, new)
+        ).otherwise(misfit)
     wanted = {
         dialect.find_column(header, name, ""): name for name in shape.columns if plain(name) in map(plain, header)
     }

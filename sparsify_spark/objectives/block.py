@@ -84,7 +84,7 @@ class SparseBlock(Block):
     def from_lists(cls, n: int, weights: Array, widths: Array, elements: Array, values: Array | None) -> SparseBlock:
         """Sort each list. An element that repeats within a list counts once, with its largest value."""
         bits = max(n - 1, 0).bit_length()
-        kind = np.int32 if len(widths) << bits < 2**31 else np.int64  # narrow keys sort twice as fast
+        kind: Any = np.int32 if len(widths) << bits < 2**31 else np.int64  # narrow keys sort twice as fast
         keys = np.repeat(np.arange(len(widths), dtype=kind) << bits, widths) | elements.astype(kind, copy=False)
         if (keys[1:] <= keys[:-1]).any():
             if values is None:

@@ -10,6 +10,7 @@ from dataclasses import replace
 from datetime import datetime, timezone
 
 from sparsify_spark.elements import GroundSet
+from sparsify_spark.errors import some
 from sparsify_spark.inputs.records import Records
 from sparsify_spark.inputs.source import describe
 from sparsify_spark.pipeline import guards
@@ -41,6 +42,8 @@ def build_sample(
     skipped = count_skipped(inputs)
     with step("Pass 1: totals", seconds, "totals"):
         summary, censuses = first_pass(inputs, bonus)
+    if alike := summary.ground.lookalikes():
+        warn(f"These look alike, and count as different elements: {some(alike, 6)}.")
     if summary.useful < summary.records:
         for records in inputs:
             guards.check_columns(records)

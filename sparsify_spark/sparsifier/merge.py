@@ -96,7 +96,9 @@ def _check_disjoint(named: Sequence[tuple[str, Sample]]) -> None:
         raise InputError(f"{repeated}. Leave one out; or, if they only look alike, build each with its own --batch.")
     if shared:
         holders = [
-            name for (name, _), table in zip(named, keys, strict=True) if shared[0] in map(str, table["id"].to_pylist())
+            name
+            for (name, _), table in zip(named, keys, strict=True)
+            if str(shared[0]) in map(str, table["id"].to_pylist())
         ]
         raise InputError(
             f"The record id {shared[0]!r} is in two batches, of {' and '.join(holders[:2])}. Each record must lie in "
