@@ -29,13 +29,14 @@ def coverage(baskets: DataFrame, k: int, *, cache: bool) -> float:
     return float(covered)
 
 
-def facility_location(points: DataFrame, sites: np.ndarray, k: int) -> float:
-    """Parquet in the page cache reads as fast as Spark's own cache, so this does not cache."""
+def facility_location(points: DataFrame, sites: np.ndarray, k: int, *, cache: bool) -> float:
+    points = points.select("x", "y").cache() if cache else points.select("x", "y")
     picked: list[int] = []
     for _ in range(k):
-        rows = points.select("x", "y").mapInArrow(partial(_values_with, sites, picked), "sums array<double>").collect()
+        rows = points.mapInArrow(partial(_values_with, sites, picked), "sums array<double>").collect()
         values = np.sum([row[0] for row in rows], axis=0)
         picked = [*picked, int(values.argmax())]
+    points.unpersist()
     return float(values.max())
 
 

@@ -27,12 +27,12 @@ def ours(spark: SparkSession, workload: Workload, command: Callable[..., Any], *
     return command(data, spark=spark, out=workloads.FOLDER / "sparsifier", overwrite=True, **workload.options)
 
 
-def exact(spark: SparkSession, workload: Workload, *, cache: bool = True) -> float:
+def exact(spark: SparkSession, workload: Workload, *, cache: bool) -> float:
     frame, options = spark.read.parquet(str(workload.path)), workload.options
     if "items" in options:
         return spark_greedy.coverage(frame, options["k"], cache=cache)
     sites = pq.read_table(options["candidates"])
-    return spark_greedy.facility_location(frame, np.column_stack([sites["x"], sites["y"]]), options["k"])
+    return spark_greedy.facility_location(frame, np.column_stack([sites["x"], sites["y"]]), options["k"], cache=cache)
 
 
 def compare(spark: SparkSession, name: str, workload: Workload, repeats: int) -> None:
@@ -42,10 +42,12 @@ def compare(spark: SparkSession, name: str, workload: Workload, repeats: int) ->
         "build, from a DataFrame": lambda: ours(spark, workload, ss.build, frame=True),
         "run, from files": lambda: ours(spark, workload, ss.run),
         "run, from a DataFrame": lambda: ours(spark, workload, ss.run, frame=True),
-        "exact greedy": lambda: exact(spark, workload),
+        "exact greedy": lambda: exact(spark, workload, cache=cache),
     }
     for warming in ("scan floor", "run, from files", "run, from a DataFrame"):
         jobs[warming]()
+    trials = {cache: timed(exact, spark, workload, cache=cache)[0] for cache in (False, True)}
+    cache = trials[True] < trials[False]
     rounds = [{job: timed(work) for job, work in jobs.items()} for _ in range(repeats)]
 
     def ratio(above: str, below: str) -> float:
@@ -59,6 +61,9 @@ def compare(spark: SparkSession, name: str, workload: Workload, repeats: int) ->
     result = rounds[0]["run, from files"][1]
     share, batches = result.value / rounds[0]["exact greedy"][1], ss.inspect(rounds[-1]["build, from files"][1]).batches
     print(f"\nKept {result.sparsifier_size:,} records; {share:.3%} of exact greedy's value.")
+    print(
+        f"Exact greedy took {trials[True]:.0f} s with a cache and {trials[False]:.0f} s without; the faster was used."
+    )
     print(f"Certified at {result.certified_ratio:.4f}. Passes: {[batch['seconds'] for batch in batches or ()]}")
 
 

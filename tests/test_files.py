@@ -55,6 +55,7 @@ FORMS = {
         [[who, what, worth.replace(".", "\u202f")] for who, what, worth in GERMAN], delimiter=";"
     ).encode(),
     "spaces.csv": text([[who, what, f"{worth:,.2f}".replace(",", " ")] for who, what, worth in ROWS]).encode(),
+    "spark.csv": text(doublequote=False, escapechar="\\").encode(),
     "title.csv": ('"Sales, May"\nmade on Monday,,\n\n' + text() + "\n,,\n").encode("utf-8-sig"),
     "headers.csv": text(header=[" WHO", "what ", " Worth\u00a0"]).encode(),
     "trailing.csv": text([[*row, ""] for row in ROWS]).encode(),
@@ -117,7 +118,18 @@ def test_several_files_with_their_own_column_orders_and_folders(spark, tmp_path)
 @pytest.mark.spark
 @pytest.mark.parametrize(
     "cells",
-    [["a,b", "b"], ["a; b", "b;"], ["a|b", " b "], ['["a", "b"]', '["b"]'], ["['a', 'b']", "['b']"], ["[a, b]", "[b]"]],
+    [
+        ["a,b", "b"],
+        ["a; b", "b;"],
+        ["a|b", " b "],
+        ['["a", "b"]', '["b"]'],
+        ["['a', 'b']", "['b']"],
+        ["[a, b]", "[b]"],
+        ["('a', 'b')", "('b',)"],
+        ["{a,b}", "{b}"],
+        ["['a' 'b']", "['b']"],
+        ['"a",b', "b"],
+    ],
 )
 def test_lists_typed_into_one_cell(spark, tmp_path, cells):
     (tmp_path / "in.csv").write_text(
@@ -150,6 +162,7 @@ def test_maps_json_objects_and_ml_vectors(spark, tmp_path):
         ("Who;What;Worth\n1;a;1.250\n", JOB, "--decimal", {"decimal": ","}, 1250),
         ('Who,What,Worth\n1,a,"1,250"\n', JOB, "--decimal", {"decimal": ","}, 1.25),
         ("list\nred wine\n", {"objective": "top-sum", "items": "list"}, "--list-separator", {"list_separator": " "}, 2),
+        ("Who\tWhat\tWorth\n1\ta\t1.250\n2\ta\t980\n", JOB, "--decimal", {"decimal": ","}, 2230),
         ("1,a,2\n", JOB, "no column 'Who'", {"columns": HEADER}, 2),
     ],
 )
@@ -188,6 +201,8 @@ def test_surprises_far_into_a_large_file(spark, tmp_path, tail, flag, settled, e
         ("in.parquet", b"not Parquet at all", "cannot read the input"),
         ("in.jsonl", b'{"Who": 1, "What": "a", "Worth": 1}\n{"Who": 2, "What"\n', "is not JSON"),
         ("in.csv", "Who,What,Worth\n1,é,1\n".encode() + b"2,\xe9,1\n", "see line 3"),
+        ("in.csv", b'Who,Worth,What\n1,1,"a\n' + b"2,1,b\n" * 300_000, "never closes"),
+        ("in.csv", b"Who;What;Worth\n" + (b"1;" + b"a" * 600 + b";1\n") * 2000 + b"2;a;1.250\n", "1.250.*--decimal"),
         ("in.xlsx", b"not a workbook", "not a readable workbook"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -205,6 +220,8 @@ def test_skipped_rows_are_counted_in_the_result_and_the_manifest(spark, tmp_path
     assert (result.records, result.skipped_rows, result.value) == (2, 3, 5)
     assert json.loads((tmp_path / "out" / "manifest.json").read_text())["skipped_rows"] == 3
     assert ss.certify(tmp_path / "out", tmp_path / "in.csv", ["a"], spark=spark).value == 2
+    (tmp_path / "later.csv").write_text("Who,What,Worth\n1,a,2\n2,a,?\n")
+    assert ss.certify(tmp_path / "out", tmp_path / "later.csv", ["a"], spark=spark).skipped_rows == 1
 
 
 @pytest.mark.spark
@@ -266,6 +283,8 @@ def test_where_compares_the_numbers_of_a_text_file_as_numbers(spark, tmp_path):
     (tmp_path / "in.csv").write_text("Who,What,Worth,Low\n007,a,10,9\n7,b,20,100\n8,c,0.2,0\n")
     for where, ids in [("Low < Worth", {"007", "8"}), ("Worth > 0 and Who != '7'", {"007", "8"})]:
         assert contents(ss.build(tmp_path / "in.csv", spark=spark, where=where, **JOB)).keys() == ids
+    (tmp_path / "in.csv").write_text("Who;What;Worth;Stars\n1;a;1;0,7\n2;b;1;NA\n3;c;1;0,2\n")
+    assert contents(ss.build(tmp_path / "in.csv", spark=spark, where="stars > 0.5", **JOB)).keys() == {1}
 
 
 @pytest.mark.spark
@@ -296,3 +315,63 @@ def test_lookalike_elements_stay_apart_with_a_warning_and_side_files_may_spell_a
     result = ss.run(frame, objective="top-sum", items="items", costs={"tea": 9, "TEA ": 9, "cafe\u0301": 1}, budget=1)
     assert (result.elements, result.selected) == (3, ["caf\u00e9"])
     assert "'TEA ', 'tea'" in result.warnings[0]
+
+
+@pytest.mark.spark
+def test_quoted_items_objects_and_late_spaces(spark, tmp_path):
+    (tmp_path / "in.dat").write_text('"wine, red",milk\n12" pizza, it\'s\n')
+    assert ss.build(tmp_path / "in.dat", spark=spark, objective="coverage").elements == [
+        '12" pizza',
+        "it's",
+        "milk",
+        "wine, red",
+    ]
+    options = {"spark": spark, "objective": "top-sum", "id": "id", "items": "c"}
+    (tmp_path / "in.csv").write_text(text([[1, '{"a": 1.5, "b": 2}'], [2, "{'b': 3}"]], ["id", "c"]))
+    assert contents(ss.build(tmp_path / "in.csv", **options)) == {1: {"a": 1.5, "b": 2}, 2: {"b": 3}}
+    (tmp_path / "in.csv").write_text(text([*([at, 1] for at in range(1000)), [-1, "1 2"]], ["id", "c"]))
+    with pytest.raises(ss.InputError, match="--list-separator"):
+        ss.build(tmp_path / "in.csv", **options)
+
+
+@pytest.mark.spark
+def test_plain_subfolders_deep_globs_and_nanosecond_timestamps(spark, tmp_path):
+    for row, folder in zip(ROWS, ["", "old", "old/2025", "day=1"], strict=True):
+        (tmp_path / folder).mkdir(exist_ok=True)
+        frame = pd.DataFrame([row], columns=HEADER).assign(at=pd.Timestamp(1, unit="ns"))
+        frame.to_parquet(tmp_path / folder / "x.parquet")
+    for path in (tmp_path, tmp_path / "**" / "*.parquet"):
+        assert contents(ss.build(path, spark=spark, **JOB)) == EXPECTED
+    (tmp_path / "README.txt").write_text("notes")
+    with pytest.raises(ss.InputError, match="mixes formats"):
+        ss.build(tmp_path, spark=spark, **JOB)
+
+
+@pytest.mark.spark
+def test_a_workbooks_numbers_are_not_read_by_the_decimal_mark_of_its_text(spark, tmp_path):
+    pd.DataFrame([[1, "a", 1.125], [2, "b", "2,5"]], columns=HEADER).to_excel(tmp_path / "in.xlsx", index=False)
+    assert contents(ss.build(tmp_path / "in.xlsx", spark=spark, **JOB)) == {1: {"a": 1.125}, 2: {"b": 2.5}}
+    assert read_side(tmp_path / "in.xlsx", HEADER, "--costs").numbers("Worth") == [1.125, 2.5]
+
+
+def test_the_main_inputs_flags_do_not_spoil_a_clean_side_file(tmp_path):
+    (tmp_path / "sites.csv").write_text("site,lon\nCafé,13.405\n", "utf-8")
+    table = read_side(tmp_path / "sites.csv", ["site"], "--candidates", Layout(encoding="windows-1252", decimal=","))
+    assert (table.labels("site"), table.numbers("lon")) == (["Café"], [13.405])
+
+
+@pytest.mark.spark
+@pytest.mark.parametrize(
+    "files",
+    [
+        ['"from","to","weight"\n"1","2",2.5\n"2","3",1\n'],
+        ["id,source,target,weight\n7,1,2,2.5\n8,2,3,1\n"],
+        ["1;2;2,5\n2;3;1\n"],
+        ["1 2 2.5\n", "target\tsource\n3\t2\n"],
+    ],
+)
+def test_edge_lists_with_headers_quotes_and_decimal_commas(spark, tmp_path, files):
+    for at, content in enumerate(files):
+        (tmp_path / f"{at}.edges").write_text(content)
+    sparsifier = ss.build(tmp_path, spark=spark, objective="directed-cut")
+    assert [ss.evaluate(sparsifier, [vertex]).estimate for vertex in sparsifier.elements] == [2.5, 1, 0]

@@ -40,6 +40,7 @@ def certify(
     between `source` and `sink`.
     """
     from sparsify_spark.inputs.faults import unwrapping
+    from sparsify_spark.pipeline.build import count_skipped
 
     given = checked(options, CertifyOptions)
     with gathering_warnings(), unwrapping():
@@ -53,10 +54,11 @@ def certify(
         sides, asked = Terminals.of(given).on(sparsifier._sample.summary.ground), bool(within(given, CutOptions))
         if asked and not sides.allow(chosen):
             raise InputError("The set must hold all of --source and none of --sink. Give the source side as --set.")
-        facts = certificate(sparsifier, read_again(sparsifier, data, spark, given), chosen, limits, given)
+        inputs = read_again(sparsifier, data, spark, given)
+        skipped, facts = count_skipped(inputs), certificate(sparsifier, inputs, chosen, limits, given)
         if asked or not (sparsifier._sample.monotone or bounded(given)):
             facts = lower_bound(sparsifier, chosen, sides, facts["value"], None)
-        return sparsifier._result(chosen, **facts)
+        return replace(sparsifier._result(chosen, **facts), skipped_rows=skipped)
 
 
 def read_again(sparsifier: Sparsifier, data: Any, spark: Any, given: Mapping[str, Any]) -> list[Records]:

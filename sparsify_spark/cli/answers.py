@@ -99,6 +99,11 @@ def _write_assignments(call: Call, sparsifier: api.Sparsifier, result: api.Resul
 def run(call: Call) -> Answer:
     from sparsify_spark.api.building import solved
 
+    options = call.options
+    if "assignments" in options and str(options.get("objective")) in ("cut", "directed-cut", "hypergraph-cut"):
+        raise InputError("Records are assigned to the elements of a selection, not to a cut. Leave --assignments out.")
+    if options.get("export", "").lower().endswith(".geojson") and not {"coords", "terms"} & options.keys():
+        raise InputError("GeoJSON needs places, and this input has no --coords. Export to .csv or .parquet instead.")
     return solved(call.inputs, call.spark, within(call.options, o.RunOptions))
 
 

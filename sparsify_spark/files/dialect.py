@@ -22,7 +22,7 @@ SPACES = " \u00a0\u202f"  # these too may stand between the thousands
 COMMA_NUMBER = rf"[+-]?(\d{{1,3}}([.{SPACES}]\d{{3}})+|\d*)(,\d*)?([eE][+-]?\d+)?"
 POINT_NUMBER = rf"[+-]?\d{{1,3}}([,{SPACES}]\d{{3}})+(\.\d*)?"  # with commas between the thousands
 _GROUPED_BY_COMMAS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
-_GROUPED_BY_POINTS = re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+")
+GROUPED_BY_POINTS = r"[+-]?[1-9]\d{0,2}(\.\d{3})+"
 
 Row = tuple[str, ...]
 
@@ -54,10 +54,19 @@ def split_ids(ids: str | Iterable[object]) -> Sequence[object]:
     return split_names(ids) if isinstance(ids, str) else list(ids)
 
 
+def escapes_quotes(text: str) -> bool:
+    """Whether a quote inside a field has a backslash before it, as Spark writes, in place of being doubled."""
+    inside = r'[^,;\t|\r\n"]'
+    return bool('\\"' in text and re.search(rf'\\"({inside}|"(?!"))', text)) and not re.search(
+        rf'(?<![\\"])""{inside}', text
+    )
+
+
 def parse_rows(text: str, delimiter: str) -> Iterator[Row]:
     """The rows that are not blank, with their cells trimmed."""
     csv.field_size_limit(max(csv.field_size_limit(), 64 * MAX_LINE))
-    for row in csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True):
+    escape = "\\" if escapes_quotes(text) else None
+    for row in csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, escapechar=escape):
         cells = tuple(cell.strip(BLANKS) for cell in row)
         if any(cells):
             yield cells
@@ -108,22 +117,25 @@ def find_delimiter(text: str, wanted: Sequence[str]) -> str:
     return max(DELIMITERS, key=merit)
 
 
-def check_quotes(text: str, grid: Grid, source: str) -> None:
+def check_quotes(text: str, grid: Grid, source: str, *, whole: bool = True) -> None:
     """A quote that is never closed swallows the rest of the file into one cell."""
     last = grid.rows[-1][-1] if grid.rows else ""
-    if ("\n" in last or "\r" in last) and not text.rstrip(BLANKS).endswith('"'):
+    unclosed = ("\n" in last or "\r" in last) and not text.rstrip(BLANKS).endswith('"')
+    if unclosed and (whole or len(last) > MAX_LINE):
         raise InputError(f"{source} opens a quote before {last[:40]!r} and never closes it. Close the quote.")
 
 
 def has_decimal_comma(cells: Sequence[str], delimiter: str, stated: str | None, column: str) -> bool:
     """Whether a column's numbers are written as 1,5. Where the cells allow both readings, the user must say."""
-    if stated:
-        return stated == ","
     commas = [cell for cell in cells if "," in cell and re.fullmatch(COMMA_NUMBER, cell)]
     points = [cell for cell in cells if "." in cell and "," not in cell]
+    grouped = all(re.fullmatch(GROUPED_BY_POINTS, cell) for cell in points)
+    if stated:  # one flag serves several files, so it gives way to a file that plainly has decimal points
+        return stated == "," and bool(commas or not points or (grouped and delimiter != ","))
     if commas and (delimiter == ";" or not all(map(_GROUPED_BY_COMMAS.fullmatch, commas))):
         return True
-    doubtful = commas or (points if delimiter == ";" and all(map(_GROUPED_BY_POINTS.fullmatch, points)) else [])
+    foreign = delimiter == ";" or (delimiter != "," and any(cell.isdigit() for cell in cells))
+    doubtful = commas or (points if foreign and grouped else [])
     if doubtful and not (commas and points):
         raise InputError(
             f"In {column}, {doubtful[0]!r} could have a decimal mark or a thousands separator. "
@@ -132,11 +144,19 @@ def has_decimal_comma(cells: Sequence[str], delimiter: str, stated: str | None, 
     return False
 
 
+def plain_number(cell: str, comma: bool) -> str:
+    """A number's text without thousands separators, and with a decimal point. Anything else stays as it is."""
+    if comma:
+        fits = re.fullmatch(COMMA_NUMBER, cell)
+        return re.sub(r"[.\s]", "", cell).replace(",", ".") if fits else f"{cell} (with --decimal ,)"
+    return re.sub(r"[,\s]", "", cell) if re.fullmatch(POINT_NUMBER, cell) else cell
+
+
 def find_list_separator(cells: Sequence[str], column: str, *, words: bool = False) -> str:
     """What divides a list that is typed into one cell. With `words`, spaces divide it unless something else does."""
-    unquoted = [re.sub(r'"[^"]*"', '""', cell) for cell in cells]
+    unquoted = [re.sub(r""""[^"]*"|(?<!\w)'[^']*'(?!\w)""", "0", cell) for cell in cells]
     found = [mark for mark in ",;|" if any(mark in cell for cell in unquoted)]
-    spaced = [cell for cell in cells if len(cell.split()) > 1]
+    spaced = [cell for cell in unquoted if len(cell.split()) > 1]
     # A stray comma must not turn a file of words into one of phrases.
     if len(found) == 1 and not (
         words and sum(found[0] not in cell for cell in spaced) > sum(found[0] in cell for cell in cells)
@@ -145,7 +165,7 @@ def find_list_separator(cells: Sequence[str], column: str, *, words: bool = Fals
     if not found:
         if any("\t" in cell and " " in cell.strip() for cell in cells):
             return "\t"
-        if words or (spaced and all(re.fullmatch(r"[\[\]\d\s.eE+-]*", cell) for cell in spaced)):
+        if words or (spaced and all(re.fullmatch(r"[\[\]()\d\s.eE+-]*", cell) for cell in spaced)):
             return " "
         if not spaced:
             return ","

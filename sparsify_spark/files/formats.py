@@ -9,7 +9,7 @@ from urllib.parse import unquote
 
 from pyarrow import fs
 
-from sparsify_spark.errors import InputError
+from sparsify_spark.errors import InputError, flag
 from sparsify_spark.files.dialect import split_names
 from sparsify_spark.files.location import Location, PathLike, hidden
 from sparsify_spark.files.text import COMPRESSIONS, read_bytes
@@ -40,8 +40,8 @@ def layout_of(options: Mapping[str, Any]) -> Layout:
     for key in ("delimiter", "list_separator"):
         if given.get(key) in ("tab", "\\t"):
             given[key] = "\t"
-    if len(given.get("delimiter", ",")) != 1:
-        raise InputError(f"--delimiter is {given['delimiter']!r}. Give one character, or the word tab.")
+        if len(given.get(key, ",")) != 1:
+            raise InputError(f"{flag(key)} is {given[key]!r}. Give one character, or the word tab.")
     given["columns"] = tuple(split_names(given.get("columns", ())))
     layout = Layout(**given)
     return replace(layout, format=_ALIASES.get(str(layout.format), layout.format))
@@ -55,10 +55,14 @@ class DataFile:
     modified: int | None
 
     @property
+    def folders(self) -> list[str]:
+        """Those between the root and the file."""
+        return self.location.path[len(self.root.path) :].split("/")[1:-1]
+
+    @property
     def partitions(self) -> list[str]:
-        """The names in the key=value folders between the root and the file."""
-        folders = self.location.path[len(self.root.path) :].split("/")[:-1]
-        return [unquote(folder.partition("=")[0]) for folder in folders if "=" in folder]
+        """The names in the key=value folders."""
+        return [unquote(folder.partition("=")[0]) for folder in self.folders if "=" in folder]
 
 
 def data_files(paths: Sequence[PathLike]) -> list[DataFile]:
@@ -80,8 +84,10 @@ def data_files(paths: Sequence[PathLike]) -> list[DataFile]:
 def _files_under(root: Location) -> list[DataFile]:
     infos = [root.info()]
     if infos[0].type == fs.FileType.Directory:
-        if any((root / log).exists() for log in ("_delta_log", ".hoodie", "metadata/version-hint.text")):
-            raise InputError(f"{root} is a versioned table, whose folder also holds deleted rows. Use --table.")
+        if any(
+            (root / log).exists() for log in ("_delta_log", ".hoodie", "_spark_metadata", "metadata/version-hint.text")
+        ):
+            raise InputError(f"{root} is a table with a log, and not all its files count. Use --table, or a DataFrame.")
         infos = [
             info
             for info in root.children(recursive=True)

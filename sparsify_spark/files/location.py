@@ -86,13 +86,20 @@ class Location:
             return [self]
         if not _GLOB.search(self.path):
             return []
+        if self.name == "**":  # alone it means a whole folder, which is read to any depth anyway
+            return self.parent.matches()
         return [
             folder / info.base_name
-            for folder in self.parent.matches()
-            if folder.is_folder()
+            for top in self.parent.matches()
+            if top.is_folder()
+            for folder in (top._folders_within() if self.parent.name == "**" else [top])
             for info in folder.children()
             if fnmatchcase(info.base_name, self.name) and not hidden(info.base_name)
         ]
+
+    def _folders_within(self) -> list[Location]:
+        inner = [self / info.base_name for info in self.children() if not (info.is_file or hidden(info.base_name))]
+        return [self, *(deeper for folder in inner for deeper in folder._folders_within())]
 
     def read(self) -> bytes:
         with self.system.open_input_stream(self.path, compression=None) as stream:

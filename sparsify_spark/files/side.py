@@ -19,7 +19,7 @@ from sparsify_spark.files import dialect
 from sparsify_spark.files.formats import Layout, data_files, format_of
 from sparsify_spark.files.location import Location
 from sparsify_spark.files.text import guess_warning, read_bytes, read_text
-from sparsify_spark.files.workbook import read_sheet
+from sparsify_spark.files.workbook import Typed, read_sheet
 from sparsify_spark.progress import warn
 
 MAX_SIDE_BYTES = 256 << 20
@@ -71,7 +71,7 @@ class SideTable:
         numbers = []
         for part in self.parts:
             cells = part.cells(column)
-            texts = [cell for cell in cells if isinstance(cell, str)]
+            texts = [cell for cell in cells if isinstance(cell, str) and not isinstance(cell, Typed)]
             where = f"{part.source}, column {column!r}"
             comma = dialect.has_decimal_comma(texts, part.delimiter or ",", self.layout.decimal, where)
             for cell in cells:
@@ -98,14 +98,8 @@ class SideTable:
 
     def _number(self, part: _Part, column: str, cell: Any, least: float, comma: bool) -> float:
         value = cell
-        if isinstance(cell, str):
-            value = cell.strip()
-            if comma:
-                value = (
-                    re.sub(r"[.\s]", "", value).replace(",", ".") if re.fullmatch(dialect.COMMA_NUMBER, value) else ""
-                )
-            elif re.fullmatch(dialect.POINT_NUMBER, value):
-                value = re.sub(r"[,\s]", "", value)
+        if isinstance(cell, str) and not isinstance(cell, Typed):
+            value = dialect.plain_number(cell.strip(), comma)
             value = value if _NUMBER.fullmatch(value) else None
         try:
             number = float(value)
@@ -161,7 +155,7 @@ def _file_part(file: Location, wanted: Sequence[str], layout: Layout) -> _Part:
     if kind in ("parquet", "orc"):
         return _columnar_part(file, kind)
     if kind == "xlsx":
-        grid = read_sheet(file, wanted, layout.sheet)
+        grid = read_sheet(file, wanted, layout)
         return _Part(str(file), grid.header, grid.rows, ",")
     content = read_text(file, layout.encoding, MAX_SIDE_BYTES)
     if not content.whole:

@@ -37,6 +37,8 @@ def read_text(file: Location, encoding: str | None = None, limit: int = HEAD_BYT
             remedy = f"End its name with {suffix}." if suffix else "Unpack it, or compress it with gzip or bzip2."
             raise InputError(f"{file} is compressed in a way that its name does not tell Spark. {remedy}")
     stated = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None) or codec_name(encoding)
+    if stated and not stated.startswith("utf") and _is_accented_utf8(data):
+        stated = "utf-8"  # one --encoding serves several files, and other bytes do not form UTF-8 by chance
     for name in [stated] if stated else _likely_encodings(data):
         try:
             text = codecs.getincrementaldecoder(name)().decode(data, final=whole).removeprefix("\ufeff")
@@ -48,6 +50,8 @@ def read_text(file: Location, encoding: str | None = None, limit: int = HEAD_BYT
             end = max(text.rfind("\n"), text.rfind("\r")) + 1
             if len(text) - end > MAX_LINE:
                 raise InputError(f"{file} has a line of over {MAX_LINE:,} characters, which is the limit. Split it.")
+            if not end:
+                return read_text(file, encoding, 4 * limit)
             text = text[:end]
         return Text(text, name, whole, guessed=not stated and name == "cp1252")
     meant = stated or "UTF-8 or Windows-1252 throughout"
@@ -75,6 +79,13 @@ def codec_name(encoding: str | None) -> str | None:
 
 def guess_warning(file: Location) -> str:
     return f"{file} is not UTF-8, so it was read as Windows-1252. Set --encoding to confirm or change that."
+
+
+def _is_accented_utf8(data: bytes) -> bool:
+    try:
+        return not codecs.getincrementaldecoder("utf-8")().decode(data).isascii()
+    except UnicodeError:
+        return False
 
 
 def _likely_encodings(data: bytes) -> list[str]:

@@ -15,8 +15,10 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from sparsify_spark.errors import InputError
-from sparsify_spark.files.dialect import BLANKS, find_column, find_list_separator
+from sparsify_spark.files.dialect import find_column, find_list_separator
+from sparsify_spark.files.formats import Layout
 from sparsify_spark.inputs.faults import stop
+from sparsify_spark.inputs.lists import are_objects, typed_list
 from sparsify_spark.inputs.table import FILE, PROBLEM, Table
 from sparsify_spark.inputs.where import narrowed, numeric_columns
 from sparsify_spark.sparsifier.shape import LARGEST
@@ -28,9 +30,10 @@ _UNDECODED = "\ufffd"  # what Spark puts for bytes that are not in the encoding
 class Columns:
     """Users' names never reach an expression: the columns are renamed c0, c1, … at the door."""
 
-    def __init__(self, table: Table, where: str | None, skip_bad_rows: bool, list_separator: str | None) -> None:
+    def __init__(self, table: Table, where: str | None, skip_bad_rows: bool, layout: Layout) -> None:
         self.untyped = table.untyped
-        self._skip, self._separator = skip_bad_rows, list_separator
+        self._skip, self._separator = skip_bad_rows, layout.list_separator
+        self._cells: dict[str, list[str]] = {}
         self._faults: list[Column] = []
         frame, hidden = table.frame, (FILE, PROBLEM)
         self._place = F.concat(F.col(FILE), F.lit(": ")) if FILE in frame.columns else F.lit("")
@@ -38,7 +41,7 @@ class Columns:
             sound = self._guard(F.lit(True), F.col(PROBLEM).isNotNull(), F.col(PROBLEM))
             frame = frame if skip_bad_rows else frame.where(sound)
         if where:
-            frame = narrowed(frame, where, numeric_columns(table.frame) if table.untyped else [])
+            frame = narrowed(frame, where, numeric_columns(table.frame, where, layout.decimal) if table.untyped else {})
         self._names = [name for name in frame.columns if name not in hidden]
         safe = (f"c{at}" for at in range(len(self._names)))
         self._frame = frame.toDF(*(name if name in hidden else next(safe) for name in frame.columns))
@@ -86,7 +89,9 @@ class Columns:
             parsed = F.expr(f"try_cast({self._safe(name)} as double)")
             number = F.when(F.ascii(F.substring(column, -1, 1)) <= ord("9"), parsed)
         bad = ~_between(number, number, least, most).eqNullSafe(True)
-        return self.check(number, bad, name, f"which is not a {_range(what, least, most)}")
+        return self.check(
+            number, bad, name, f"which is not a {_range(what, least, most)}" + " (see --decimal)" * self.untyped
+        )
 
     def labels(self, name: str) -> Column:
         """A list of ids. A null list is an empty one."""
@@ -115,7 +120,8 @@ class Columns:
 
     def has_values(self, name: str) -> bool:
         """Whether this column of lists brings a value with each element."""
-        return isinstance(self._raw(name)[1], T.MapType | T.StructType | T.UserDefinedType)
+        mapped = isinstance(self._raw(name)[1], T.MapType | T.StructType | T.UserDefinedType)
+        return mapped or are_objects(self._first_cells(name))
 
     def vector(self, name: str) -> Column:
         """A point in one column: a list of numbers, or a Spark ML vector."""
@@ -141,6 +147,10 @@ class Columns:
             pairs = [part for key in kind.names for part in (F.lit(key), column[key].cast("string"))]
             column = F.map_filter(F.create_map(*pairs), lambda _, value: value.isNotNull())
             kind = T.MapType(T.StringType(), T.StringType())
+        if are_objects(self._first_cells(name)):
+            kind = T.MapType(T.StringType(), T.StringType())
+            parsed = F.from_json(column, kind)
+            column = self.check(parsed, (column != "") & parsed.isNull(), name, "which is not a JSON object")
         if isinstance(kind, T.MapType):
             return (F.map_keys(column), kind.keyType) if keys else (F.map_values(column), kind.valueType)
         if isinstance(kind, T.ArrayType) and isinstance(kind.elementType, T.AtomicType | T.NullType):
@@ -152,16 +162,18 @@ class Columns:
         )
 
     def _typed_list(self, column: Column, name: str) -> Column:
-        """A list typed into one cell: a,b or a;b or [1, 2] or ["a", "b"]."""
-        cells = [row[0] for row in self._frame.select(column).where(column != "").limit(1000).collect()]
-        if cells and all(cell.lstrip().startswith(('["', "['", "[]")) for cell in cells):
-            parsed = F.from_json(column, "array<string>")
-            return self.check(parsed, (column != "") & parsed.isNull(), name, "which is not a list in JSON")
+        cells = self._first_cells(name)
         mark = self._separator or find_list_separator(cells, f"column {name!r}")
         if not self._separator and not any(mark in cell for cell in cells):
-            unseen = F.coalesce(column.rlike("[;|]"), F.lit(False))
+            unseen = F.coalesce(column.rlike(r"^[^,\"']*([;|]|[^\s\[(]\s+[^\s\])])[^,]*$"), F.lit(False))
             column = self.check(column, unseen, name, "with a separator that earlier rows lack. Set --list-separator")
-        return split_list(F.regexp_replace(column, r"(?s)^\s*[\[{](.*)[\]}]\s*$", "$1"), mark)
+        return typed_list(column, mark)
+
+    def _first_cells(self, name: str) -> list[str]:
+        column, kind = self._raw(name)
+        if name not in self._cells and isinstance(kind, T.StringType):
+            self._cells[name] = [row[0] for row in self._frame.select(column).where(column != "").limit(1000).collect()]
+        return self._cells.get(name, [])
 
     def _decoded(self, value: Column, text: Column, name: str) -> Column:
         problem = "with bytes that are not in the file's encoding. Set --encoding"
@@ -186,14 +198,6 @@ class Columns:
         name = f"d{len(self._frame.columns)}"
         self._frame = self._frame.withColumn(name, column)
         return name
-
-
-def split_list(text: Column, mark: str) -> Column:
-    """The trimmed items of a list in text. Separators at the ends, or doubled, add no item."""
-    blank = f"[{BLANKS}]"
-    escaped = "".join(f"\\x{{{ord(character):x}}}" for character in mark)
-    separator = f"{blank}+" if mark == " " else f"{blank}*{escaped}{blank}*"
-    return F.array_remove(F.split(F.btrim(text, F.lit(BLANKS)), separator), "")
 
 
 def _label(column: Column, kind: T.DataType) -> Column:

@@ -16,8 +16,8 @@ from sparsify_spark.errors import InputError
 from sparsify_spark.files import dialect
 from sparsify_spark.files.dialect import BLANKS, Grid, Row, plain
 from sparsify_spark.files.formats import DataFile, Layout
-from sparsify_spark.files.text import Text
-from sparsify_spark.files.workbook import read_sheet
+from sparsify_spark.files.text import MAX_LINE, Text, read_text
+from sparsify_spark.files.workbook import Typed, read_sheet
 from sparsify_spark.inputs.scan import csv_options, decoded, heads, scan
 from sparsify_spark.inputs.table import FILE, PROBLEM, Table, by_root, quoted, union
 from sparsify_spark.sparsifier.shape import Shape
@@ -30,9 +30,10 @@ class _Dialect:
     encoding: str
     delimiter: str
     multiline: bool
+    escape: str
     titles: tuple[Row, ...]
     header: Row
-    marks: tuple[tuple[int, str], ...]  # the decimal mark of each number column that holds commas
+    marks: tuple[tuple[int, str], ...]  # the decimal mark of each number column that needs rewriting
 
 
 def read_delimited(spark: SparkSession, files: Sequence[DataFile], layout: Layout, shape: Shape) -> Table:
@@ -51,12 +52,17 @@ def read_delimited(spark: SparkSession, files: Sequence[DataFile], layout: Layou
 def read_workbooks(spark: SparkSession, files: Sequence[DataFile], layout: Layout, shape: Shape) -> Table:
     frames = []
     for file in files:
-        grid = read_sheet(file.location, shape.columns, layout.sheet)
-        schema = ", ".join(f"c{at} string" for at in range(len(grid.header)))
-        frame = spark.createDataFrame(grid.rows, schema).withColumn(FILE, F.lit(str(file.location)))
-        cells = [F.nullif(F.col(f"c{at}"), F.lit("")) for at in range(len(grid.header))]
-        marks = _marks(grid, ",", layout, shape.number_columns, str(file.location))
-        frames.append(frame.select(*_named(cells, grid.header, marks, shape), FILE))
+        grid, source = read_sheet(file.location, shape.columns, layout), str(file.location)
+        columns = [grid.cells(at) for at in range(len(grid.header))]
+        for name in shape.number_columns:
+            cells = columns[dialect.find_column(grid.header, name, source)]
+            texts = [cell for cell in cells if not isinstance(cell, Typed)]
+            comma = dialect.has_decimal_comma(texts, ",", layout.decimal, f"{source}, column {name!r}")
+            cells[:] = [cell if isinstance(cell, Typed) else dialect.plain_number(cell, comma) for cell in cells]
+        names = [f"c{at}" for at in range(len(columns))]
+        rows = [[str(cell) or None for cell in row] for row in zip(*columns, strict=True)]
+        frame = spark.createDataFrame(rows, ", ".join(f"{name} string" for name in names))
+        frames.append(frame.select(*_named(list(map(F.col, names)), grid.header, (), shape), F.lit(source).alias(FILE)))
     return Table(union(frames), untyped=True)
 
 
@@ -68,12 +74,14 @@ def _sniff(file: DataFile, head: Text, layout: Layout, shape: Shape) -> _Dialect
     grid = Grid((), layout.columns, list(rows)) if layout.columns else Grid.of(rows, wanted, source)
     for name in wanted:
         dialect.find_column(grid.header, name, source)
-    if head.whole:
-        dialect.check_quotes(head.text, grid, source)
+    if not head.whole and grid.rows and "\n" in grid.rows[-1][-1] and len(head.text) < 2 * MAX_LINE:
+        return _sniff(file, read_text(file.location, layout.encoding, 9 * MAX_LINE), layout, shape)  # inside a quote
+    dialect.check_quotes(head.text, grid, source, whole=head.whole)
+    escape = "\\" if dialect.escapes_quotes(head.text) else '"'
     # Spark cannot split a file whose fields hold line breaks, so assume none unless some are seen.
     broken = any("\n" in cell or "\r" in cell for row in (*grid.titles, grid.header, *grid.rows) for cell in row)
     marks = _marks(grid, delimiter, layout, [name for name in shape.number_columns if name in wanted], source)
-    return _Dialect(head.encoding, delimiter, layout.multiline or broken, grid.titles, grid.header, marks)
+    return _Dialect(head.encoding, delimiter, layout.multiline or broken, escape, grid.titles, grid.header, marks)
 
 
 def _marks(
@@ -87,6 +95,8 @@ def _marks(
             marks.append((at, ","))
         elif layout.decimal or any(re.fullmatch(dialect.POINT_NUMBER, cell) for cell in cells):
             marks.append((at, "."))
+        elif delimiter == ";" and not any("." in cell for cell in cells):
+            marks.append((at, "?"))
     return tuple(marks)
 
 
@@ -94,7 +104,7 @@ def _read(spark: SparkSession, files: Sequence[DataFile], found: _Dialect, layou
     names = [f"__c{at}" for at in range(len(found.header))]
     options = csv_options(found.encoding)
     options["multiLine"] |= found.multiline
-    options |= {"sep": found.delimiter.replace("\\", "\\\\"), "escape": '"', "header": not layout.columns}
+    options |= {"sep": found.delimiter.replace("\\", "\\\\"), "escape": found.escape, "header": not layout.columns}
     options |= {"ignoreLeadingWhiteSpace": True, "ignoreTrailingWhiteSpace": True, "columnNameOfCorruptRecord": PROBLEM}
     frame = scan(spark, files, [*names, PROBLEM], "csv", **options)
     cells = [F.nullif(F.btrim(decoded(F.col(name), found.encoding), F.lit(BLANKS)), F.lit("")) for name in names]
@@ -122,6 +132,10 @@ def _named(cells: Sequence[Column], header: Row, marks: Sequence[tuple[int, str]
     """
     cells, names = list(cells), list(header)
     for at, mark in marks:
+        if mark == "?":  # only whole numbers so far, so a later 1.250 could be either
+            doubtful = cells[at].rlike(f"^{dialect.GROUPED_BY_POINTS}$")
+            cells[at] = F.when(doubtful, F.concat(cells[at], F.lit(" (ambiguous)"))).otherwise(cells[at])
+            continue
         pattern, old, new = (dialect.COMMA_NUMBER, ",.", ".") if mark == "," else (dialect.POINT_NUMBER, ",", "")
         misfit = F.concat(cells[at], F.lit(" (with --decimal ,)" if mark == "," else ""))
         cells[at] = F.when(

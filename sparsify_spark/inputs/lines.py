@@ -10,8 +10,8 @@ from pyspark.sql import functions as F
 
 from sparsify_spark.files.dialect import BLANKS, find_list_separator
 from sparsify_spark.files.formats import DataFile, Layout
-from sparsify_spark.files.text import MAX_LINE
-from sparsify_spark.inputs.columns import split_list
+from sparsify_spark.files.text import MAX_LINE, Text
+from sparsify_spark.inputs.lists import split_list
 from sparsify_spark.inputs.scan import csv_options, decoded, heads, scan
 from sparsify_spark.inputs.table import PROBLEM, Table, by_root, union
 from sparsify_spark.sparsifier.shape import Shape
@@ -46,6 +46,14 @@ def read_baskets(spark: SparkSession, files: Sequence[DataFile], layout: Layout,
             frame = frame.withColumn(PROBLEM, line_fault(F.col("line").rlike("[,;|]"), unseen))
         frames.append(frame.withColumn("items", split_list(F.col("line"), mark)).drop("line"))
     return Table(union(frames), untyped=True)
+
+
+def first_lines(head: Text, comment_marks: str) -> tuple[list[str], list[str]]:
+    """The first comments, and the first lines of data."""
+    lines = list(filter(None, (line.strip(BLANKS) for line in head.text.splitlines()[:2000])))
+    return [line for line in lines if line[0] in comment_marks], [
+        line for line in lines if line[0] not in comment_marks
+    ]
 
 
 def line_fault(bad: Column, problem: str) -> Column:

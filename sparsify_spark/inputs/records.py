@@ -51,7 +51,7 @@ class Records:
 def read_records(source: Source, term: Term) -> Records:
     shape = term.shape
     table = source.open(shape)
-    columns = Columns(table, source.where, source.skip_bad_rows, source.layout.list_separator)
+    columns = Columns(table, source.where, source.skip_bad_rows, source.layout)
     fields = _record_fields(columns, term)
     if shape.items:
         fields |= _list_fields(columns, term, shape.items)

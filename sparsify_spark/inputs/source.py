@@ -13,7 +13,7 @@ from pyspark.sql import DataFrame, SparkSession
 from sparsify_spark.errors import InputError, some
 from sparsify_spark.files.formats import DataFile, Layout, data_files, format_by_name, format_of, layout_of
 from sparsify_spark.files.location import Location, hidden
-from sparsify_spark.inputs import delimited, graphs, lines, typed
+from sparsify_spark.inputs import delimited, edges, hmetis, lines, typed
 from sparsify_spark.inputs.table import Table
 from sparsify_spark.sparsifier.shape import Shape
 
@@ -26,8 +26,8 @@ _READERS: dict[str, Reader] = {
     "xlsx": delimited.read_workbooks,
     "csv": delimited.read_delimited,
     "baskets": lines.read_baskets,
-    "edges": graphs.read_edges,
-    "hmetis": graphs.read_hmetis,
+    "edges": edges.read_edges,
+    "hmetis": hmetis.read_hmetis,
 }
 
 
@@ -73,10 +73,10 @@ class Source:
         if not any(file.size for file in files):
             raise InputError(f"The input {some(self.paths)} is empty. Give at least one record.")
         files = [file for file in files if file.size]
-        named = {format_by_name(file.location.name) for file in files} - {None}
+        named = {format_by_name(file.location.name): file.location.name for file in files}
         if len(named) > 1 and not stated:
-            raise InputError(f"The input mixes formats: {some(sorted(map(str, named)))}. Give files of one format.")
-        kind = stated or next(iter(named), None) or format_of(files[0].location) or "csv"
+            raise InputError(f"The input mixes formats, as in {some(named.values())}. Give a glob, or set --format.")
+        kind = stated or next(iter(named)) or format_of(files[0].location) or "csv"
         return replace(self, files=tuple(files), layout=replace(self.layout, format=kind))
 
     def open(self, shape: Shape) -> Table:
