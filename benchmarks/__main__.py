@@ -2,13 +2,22 @@
 
 import argparse
 import platform
+from collections.abc import Callable
+from functools import partial
 
 import psutil
 import pyspark
 
-from benchmarks import driver, peers, scale, warm
+from benchmarks import driver, peers, scale, warm, workloads
 
-PARTS = {"warm": warm.main, "others": warm.others, "peers": peers.main, "scale": scale.main, "driver": driver.main}
+PARTS: dict[str, Callable[[int], None]] = {
+    "warm": warm.main,
+    "others": warm.others,
+    "peers-points": partial(peers.main, "Points", workloads.points),
+    "peers-baskets": partial(peers.main, "Baskets", workloads.baskets),
+    "scale": scale.main,
+    "driver": driver.main,
+}
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; all by default")

@@ -16,7 +16,7 @@ from pyspark.sql import SparkSession
 
 from sparsify_spark.pipeline.session import start_session
 
-_MEMORY_LIMIT = 0.9 * psutil.virtual_memory().total
+_MEMORY_LIMIT = 0.96 * psutil.virtual_memory().total
 
 
 @contextmanager

@@ -33,7 +33,7 @@ EPSILONS, SIZES, SEEDS = (0.25, 0.5, 1.0, 2.0, 4.0), (2, 4, 8, 16), 20
 FIXED_K, FIXED_EPSILON = 8, 1.0
 MEASURES = {
     "value": "value / exact greedy's",
-    "error": "worst error over sets",
+    "error": "worst error seen",
     "size": "records",
     "seconds": "greedy, s",
 }

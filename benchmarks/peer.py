@@ -6,6 +6,7 @@ import sys
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
 from scipy.sparse import csr_matrix
 from scipy.spatial.distance import cdist
@@ -78,5 +79,6 @@ def numpy(matrix: Any, k: int) -> list[int]:
 if __name__ == "__main__":
     name, k, *paths = sys.argv[1:]
     data = similarities(*paths) if len(paths) == 2 else incidence(*paths)
+    pa.default_memory_pool().release_unused()  # leave the peer all the memory there is
     picks = {"apricot": apricot, "submodlib": submodlib, "numpy": numpy}[name](data, int(k))
     print(json.dumps({"selected": [int(element) for element in picks]}))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 
@@ -26,26 +27,25 @@ def theirs(name: str, workload: Workload) -> Process:
     return whole_process([".venv-peers/bin/python", script, name, workload.options["k"], workload.path, *sites])
 
 
-def main(repeats: int) -> None:
-    for title, make in (("Points", workloads.points), ("Baskets", workloads.baskets)):
-        rows, beaten = [], set()
-        for records in (*_LADDER, workloads.RECORDS):
-            workload, last = make(records), records == workloads.RECORDS
-            rounds = [{"sparsify-spark": ours(workload)}]
-            rounds[0] |= {name: theirs(name, workload) for name in PEERS if name not in beaten or name == "apricot"}
-            rounds += [
-                {"sparsify-spark": ours(workload), "apricot": theirs("apricot", workload)}
-                for _ in range((repeats - 1) * last)
-            ]
-            for name, first in rounds[0].items():
-                rows.append((f"{records:,}", name, *_figures(name, [found for found in rounds if name in found])))
-                if first.output is None or first.seconds > 2 * rounds[0]["sparsify-spark"].seconds:
-                    beaten.add(name)  # it would only fall further behind
-        show(
-            f"{title}, whole process",
-            ["records", "", "seconds", "GB", "× our time", "× our memory", "picks shared"],
-            rows,
-        )
+def main(title: str, make: Callable[[int], Workload], repeats: int) -> None:
+    rows, beaten = [], set()
+    for records in (*_LADDER, workloads.RECORDS):
+        workload, last = make(records), records == workloads.RECORDS
+        rounds = [{"sparsify-spark": ours(workload)}]
+        rounds[0] |= {name: theirs(name, workload) for name in PEERS if name not in beaten or name == "apricot"}
+        rounds += [
+            {"sparsify-spark": ours(workload), "apricot": theirs("apricot", workload)}
+            for _ in range((repeats - 1) * last)
+        ]
+        for name, first in rounds[0].items():
+            rows.append((f"{records:,}", name, *_figures(name, [found for found in rounds if name in found])))
+            if first.output is None or first.seconds > 2 * rounds[0]["sparsify-spark"].seconds:
+                beaten.add(name)  # it would only fall further behind
+    show(
+        f"{title}, whole process",
+        ["records", "", "seconds", "GB", "× our time", "× our memory", "picks shared"],
+        rows,
+    )
 
 
 def _figures(name: str, rounds: list[dict[str, Process]]) -> list[object]:
