@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 
-from pyspark.errors import PySparkException
 from pyspark.sql import Column, DataFrame, DataFrameReader, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
@@ -88,7 +87,7 @@ def _load(load: Callable[[T.StructType | None], DataFrame], first: DataFile, sha
     """An id in a folder's name, such as store=007, is read as text."""
     try:
         frame = load(None)
-    except PySparkException as error:
+    except Exception as error:  # its class differs between versions of Spark
         if "Illegal Parquet type" not in str(error):
             raise
         frame = load(_readable_columns(first))
