@@ -53,7 +53,7 @@ def baby_names() -> Block:
     table = pd.read_parquet(str(file.locate()))
     records, years = table.groupby(["name", "sex"]).ngroup().to_numpy(), pd.factorize(table["year"], sort=True)[0]
     widths = np.bincount(records)
-    return SparseBlock.from_lists(years.max() + 1, np.ones(len(widths)), widths, years[np.argsort(records)], None)
+    return SparseBlock.from_lists(int(years.max()) + 1, np.ones(len(widths)), widths, years[np.argsort(records)], None)
 
 
 @dataclass(frozen=True)
