@@ -11,8 +11,8 @@ from sparsify_spark.api.wording import at_least
 def figure(number: float, scale: float | None = None) -> str:
     """About six significant digits; as many decimals as `scale` would get, so that a column lines up."""
     size = abs(scale or number)
-    if size and not 1e-4 <= size < 1e18:
-        return f"{number:.5g}"
+    if size and not 1e-4 <= size < 1e13:
+        return f"{number:.4e}"
     text = f"{number:,.{max(0, 5 - math.floor(math.log10(size))) if size else 0}f}"
     return text.rstrip("0").rstrip(".") if scale is None and "." in text else text
 
