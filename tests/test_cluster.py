@@ -78,9 +78,10 @@ def test_an_executor_is_killed_in_the_middle_of_pass_2(cli, spark, cluster, tmp_
     log = tmp_path / "driver.log"
     with running(cluster.submit(*job, "--out", tmp_path / "cluster"), log, cluster.environment) as driver:
         wait_for(lambda: re.search(r"Pass 1: totals: [\d.]+ s\n", log.read_text()), "pass 1", 400)
-        time.sleep(3)
-        (executor,) = psutil.Process(cluster.workers[0].pid).children()
-        executor.kill()
+        wait_for(lambda: log.read_text().rpartition("Pass 1: totals:")[2].count("Starting task") > 1, "pass 2")
+        time.sleep(0.5)
+        for child in psutil.Process(cluster.workers[0].pid).children():  # the executor; perhaps a dead launcher too
+            child.kill()
         assert driver.wait(400) == 0, log.read_text()[-3000:]
     during = log.read_text().rpartition("Pass 1: totals:")[2].rpartition("Pass 2: sampling:")[0]
     assert "Lost task" in during
