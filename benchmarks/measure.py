@@ -14,7 +14,7 @@ from typing import Any
 import psutil
 from pyspark.sql import SparkSession
 
-from sparsify_spark.pipeline.session import start_session
+from sparsify_spark.engines.spark.session import start_session
 
 _MEMORY_LIMIT = 0.96 * psutil.virtual_memory().total
 

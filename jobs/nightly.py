@@ -13,7 +13,7 @@ from datetime import date, timedelta
 
 from sparsify_spark.cli import main
 from sparsify_spark.files.location import Location
-from sparsify_spark.sparsifier.folder import MANIFEST
+from sparsify_spark.sparsifier.folder import is_published
 
 
 def nightly(arguments: list[str]) -> int:
@@ -31,7 +31,7 @@ def nightly(arguments: list[str]) -> int:
         parser.error(f"--window is {given.window}. Give at least 1.")
     root, day = given.root.rstrip("/"), given.day.isoformat()
     shared = [f"--{key}={value}" for key in ("config", "objective") if (value := getattr(given, key))]
-    shared += ["--overwrite", *["--json"] * given.json]
+    shared += ["--overwrite", "--json"] if given.json else ["--overwrite"]
 
     building = [word.replace("{day}", day) for word in rest]
     with contextlib.redirect_stdout(io.StringIO()):  # the window is the result
@@ -48,7 +48,8 @@ def stored_days(folder: Location) -> list[date]:
     for info in folder.children():
         with contextlib.suppress(ValueError):
             day = date.fromisoformat(info.base_name)
-            days += [day] * (folder / info.base_name / MANIFEST).exists()
+            if is_published(folder / info.base_name):
+                days.append(day)
     return sorted(days)
 
 

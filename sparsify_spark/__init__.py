@@ -1,4 +1,4 @@
-"""Pick the best few elements from billions of records: sparsify on Spark, solve on the sample, certify on it all.
+"""Pick the best few elements from billions of records: sparsify them, solve on the sample, certify on it all.
 
 The names below are the whole public interface. The submodules are private and may change in any release.
 """
@@ -7,15 +7,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sparsify_spark.answers.result import Result
+    from sparsify_spark.api.assigning import assign
     from sparsify_spark.api.building import build, check_objective, run
     from sparsify_spark.api.certifying import certify
     from sparsify_spark.api.extension import lovasz
     from sparsify_spark.api.merging import merge
     from sparsify_spark.api.minimizing import minimize
-    from sparsify_spark.api.outputs import assign, export, report
-    from sparsify_spark.api.result import Result
     from sparsify_spark.api.selecting import select
     from sparsify_spark.api.sparsifier import Sparsifier, evaluate, inspect, load
+    from sparsify_spark.display.outputs import export, report
     from sparsify_spark.errors import InputError
     from sparsify_spark.objectives.custom import Objective
 
@@ -45,7 +46,7 @@ __all__ = [
 _HOMES = (
     "errors",
     "objectives.custom",
-    "api.result",
+    "answers.result",
     "api.sparsifier",
     "api.selecting",
     "api.minimizing",
@@ -53,7 +54,8 @@ _HOMES = (
     "api.certifying",
     "api.extension",
     "api.building",
-    "api.outputs",
+    "api.assigning",
+    "display.outputs",
 )
 
 

@@ -5,25 +5,18 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
 
-import numpy as np
-
 from sparsify_spark.errors import InputError, some
+from sparsify_spark.labels import INTEGER, label_of
 
 Id = int | str
 
 MAX_ELEMENTS = 250_000
-INTEGER = r"0|-?[1-9][0-9]{0,18}"  # Python and Java read this alike
-
-
-def label_of(value: object) -> str:
-    """The text by which an id is known. 7, 7.0 and "7" are one id; "007" is another."""
-    if isinstance(value, float | np.floating) and float(value).is_integer():
-        return str(int(value))
-    return str(value)
+_DECIMAL = re.compile(r"-?\d+(\.\d+)?([eE][-+]?\d{1,3})?")
 
 
 def all_integers(labels: Iterable[str]) -> bool:
@@ -46,36 +39,54 @@ class GroundSet:
 
     labels: tuple[str, ...]
     integers: bool = False
+    decimals: bool = False  # the source typed them as floats or decimals, so 1.5 and 1.50 are one element
 
     @classmethod
-    def of(cls, labels: Iterable[str], *, text: bool = False) -> GroundSet:
+    def of(cls, labels: Iterable[str], *, text: bool = False, decimals: bool = False) -> GroundSet:
         """Sort the labels. `text` says that the source typed them as strings, so they must come back as strings."""
         distinct = set(labels)
         check_count(len(distinct))
         numeric = all_integers(distinct)
-        return cls(tuple(sorted(distinct, key=int) if numeric else sorted(distinct)), numeric and not text)
+        ordered = sorted(distinct, key=int) if numeric else sorted(distinct)
+        ground = cls(tuple(ordered), numeric and not text, decimals and not text)
+        if ground.decimals and (twins := ground._alike(ground._meaning)):
+            raise InputError(f"The elements {some(twins, 4)} are equal numbers of different types. Give them one type.")
+        return ground
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    @property
+    def text(self) -> bool:
+        return not (self.integers or self.decimals)
 
     @cached_property
     def position(self) -> dict[str, int]:
         return {label: index for index, label in enumerate(self.labels)}
 
     @cached_property
-    def _composed(self) -> dict[str, str]:
-        return {unicodedata.normalize("NFC", label): label for label in self.labels}
+    def _by_meaning(self) -> dict[object, str]:
+        return {self._meaning(label): label for label in self.labels}
+
+    def _meaning(self, label: str) -> object:
+        """macOS writes é as two characters, and other systems as one."""
+        if self.decimals and _DECIMAL.fullmatch(label):
+            return Decimal(label)
+        return unicodedata.normalize("NFC", label)
 
     def spelled(self, label: str) -> str:
-        """The element that a side file means. macOS writes é as two characters, and other systems as one."""
-        return label if label in self.position else self._composed.get(unicodedata.normalize("NFC", label), label)
+        """The element that a side file or an option means."""
+        return label if label in self.position else self._by_meaning.get(self._meaning(label), label)
 
     def lookalikes(self) -> list[str]:
-        """Elements that differ only in letter case, in spaces or dots at their ends, or in how an accent is stored."""
-        alike = defaultdict(list)
-        for label in () if self.integers else self.labels:
-            alike[unicodedata.normalize("NFKC", label).casefold().strip(" .")].append(label)
-        return [label for labels in alike.values() if len(labels) > 1 for label in labels]
+        """Elements that differ only in letter case, in blanks, in dots at their ends, or in how an accent is stored."""
+        return [] if self.integers else self._alike(_look)
+
+    def _alike(self, key: Callable[[str], object]) -> list[str]:
+        groups = defaultdict(list)
+        for label in self.labels:
+            groups[key(label)].append(label)
+        return [label for labels in groups.values() if len(labels) > 1 for label in labels]
 
     def ids(self, indices: Iterable[int]) -> list[Id]:
         """The users' ids of these elements."""
@@ -91,6 +102,11 @@ class GroundSet:
                 f"Its elements are {some(self.labels)}."
             )
         return [self.position[label] for label in labels]
+
+
+def _look(label: str) -> str:
+    visible = re.sub("[\u00ad\u200b-\u200f\u2060\ufeff]", "", unicodedata.normalize("NFKC", label))
+    return " ".join(visible.casefold().split()).strip(" .")
 
 
 class Numbering:

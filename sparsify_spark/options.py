@@ -13,11 +13,12 @@ from sparsify_spark.objectives import FAMILIES
 from sparsify_spark.objectives.cuts import PENALTIES
 from sparsify_spark.objectives.distances import METRICS
 
+_ENGINES = ("auto", "spark", "arrow")
 _OPTIMIZERS = ("lazy", "naive", "stochastic", "swaps", "local-search", "exact")
 
 Names = str | Sequence[str]  # "a,b" or ["a", "b"]
 Ids = str | Sequence[int | str]
-Table = Any  # a path; a Spark, pandas or Arrow table; or a mapping from the first column to the second
+Table = Any  # a path; a Spark, pandas, Polars or Arrow table; or a mapping from the first column to the second
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,8 @@ class Option:
                 return None
             limits = {"above": self.above, "at least": self.least, "below": self.below, "at most": self.most}
             allowed = " and ".join(f"{word} {limit:g}" for word, limit in limits.items() if math.isfinite(limit))
-            return f"{flag(name)} is {value!r}. Give a {'whole ' * (self.kind is int)}number {allowed}".strip() + "."
+            noun = "whole number" if self.kind is int else "number"
+            return f"{flag(name)} is {value!r}. Give a {noun} {allowed}".strip() + "."
         if self.kind in (str, bool) and not isinstance(value, self.kind):
             return f"{flag(name)} is {value!r}. Give {'text' if self.kind is str else 'true or false'}."
         if self.kind in (Names, Ids) and not hasattr(value, "__iter__"):
@@ -184,6 +186,14 @@ class OutputOptions(TypedDict, total=False):
     overwrite: Annotated[bool, Option("", "replace an earlier output")]
 
 
+class EngineOptions(TypedDict, total=False):
+    """Where the passes run"""
+
+    engine: Annotated[
+        str, Option("NAME", "auto takes arrow, with no Java, for local files unless Spark is set up", _ENGINES)
+    ]
+
+
 class SolverOptions(TypedDict, total=False):
     """Selection"""
 
@@ -194,7 +204,7 @@ class SolverOptions(TypedDict, total=False):
 
 
 class BuildOptions(
-    TermOptions, MixtureOptions, MatroidOptions, SamplingOptions, SeedOptions, OutputOptions, total=False
+    TermOptions, MixtureOptions, MatroidOptions, SamplingOptions, SeedOptions, OutputOptions, EngineOptions, total=False
 ):
     """The keywords of `build`."""
 
@@ -217,8 +227,12 @@ class MergeOptions(OutputOptions, ThinningOptions, CodeOptions, total=False):
     """The keywords of `merge`."""
 
 
-class InputOptions(TermOptions, MixtureOptions, total=False):
+class InputOptions(TermOptions, MixtureOptions, EngineOptions, total=False):
     """How to read the full data again."""
+
+
+class CheckOptions(TermOptions, EngineOptions, total=False):
+    """The keywords of `check_objective`."""
 
 
 class CertifyOptions(InputOptions, MatroidOptions, ConstraintOptions, CutOptions, total=False):

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import settings
 
 from sparsify_spark.cli import main
-from sparsify_spark.cli.running import LazySpark
+from sparsify_spark.engines import launcher
 
 ROOT = Path(__file__).parents[1]
 
@@ -19,12 +19,33 @@ def pytest_addoption(parser):
     parser.addoption("--connect", action="store_true", help="reach Spark through a Spark Connect server")
 
 
+def pytest_generate_tests(metafunc):
+    if metafunc.definition.get_closest_marker("engines"):
+        on_spark = pytest.param("spark", marks=[pytest.mark.spark, pytest.mark.thorough])
+        metafunc.parametrize("engine", ["arrow", on_spark], indirect=True)
+
+
+@pytest.fixture(autouse=True)
+def engine(request, monkeypatch):
+    """What `--engine auto` takes in this test, whether or not an earlier one has started the shared session."""
+    name = getattr(request, "param", "spark" if request.node.get_closest_marker("spark") else "arrow")
+    monkeypatch.setattr(launcher, "caller_has_spark", lambda: name == "spark")
+    monkeypatch.setattr(launcher.LazySpark, "__call__", lambda _: request.getfixturevalue("session"))
+    return name
+
+
+@pytest.fixture
+def spark(request, engine):
+    """The session, or None on the Arrow engine."""
+    return request.getfixturevalue("session") if engine == "spark" else None
+
+
 @pytest.fixture(scope="session")
-def spark(request, tmp_path_factory):
-    """One session for all the tests."""
+def session(request, tmp_path_factory):
+    """One for all the tests."""
     from services import connect_server
 
-    from sparsify_spark.pipeline.session import start_session
+    from sparsify_spark.engines.spark.session import start_session
 
     folder, settings = tmp_path_factory.mktemp("spark"), {"spark.sql.shuffle.partitions": "2"}
     (folder / "data").symlink_to(ROOT / "data")  # the manual's relative paths, for a server that runs in this folder
@@ -32,15 +53,14 @@ def spark(request, tmp_path_factory):
         if not remote:
             settings["spark.sql.warehouse.dir"] = str(folder / "warehouse")
             settings["spark.driver.extraJavaOptions"] = "-XX:TieredStopAtLevel=1"  # the jobs are many and short
-        session = start_session("local[2]", remote, settings, folder / "spark.log")
-        yield session
-        session.stop()
+        started = start_session("local[2]", remote, settings, folder / "spark.log")
+        yield started
+        started.stop()
 
 
 @pytest.fixture
-def cli(request, capsys, monkeypatch):
-    """Run a command in this process, on the shared session. Gives its JSON, or its message if it is to fail."""
-    monkeypatch.setattr(LazySpark, "__call__", lambda _: request.getfixturevalue("spark"))
+def cli(capsys):
+    """Run a command in this process. Gives its JSON, or its message if it is to fail."""
 
     def run(*words, fails=False, text=False):
         capsys.readouterr()

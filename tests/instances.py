@@ -16,9 +16,9 @@ from sparsify_spark.objectives.block import DenseBlock, SparseBlock
 from sparsify_spark.solve.function import SetFunction
 from sparsify_spark.sparsifier.rows import assemble, rows_of
 from sparsify_spark.sparsifier.sample import Sample
-from sparsify_spark.sparsifier.shape import Shape
+from sparsify_spark.records.shape import Shape
 from sparsify_spark.sparsifier.summary import Summary
-from sparsify_spark.sparsifier.term import Term
+from sparsify_spark.records.term import Term
 
 MONOTONE = {
     "coverage": {},
@@ -81,13 +81,17 @@ class Instance:
     def importances(self, sets):
         return brute.importances(self.objective, self.records, self.weights, sets, **self.parameters)
 
-    def frame(self, spark):
-        rows = [
-            (at, float(weight), list(record), [float(value) for value in record.values()])
+    def frame(self, spark, rows=slice(None)):
+        """A DataFrame, or without a session an Arrow table."""
+        cells = [
+            (at, float(weight), list(record), list(map(float, record.values())), *(list(record) or [None])[:1])
             for at, (record, weight) in enumerate(zip(self.records, self.weights, strict=True))
         ]
-        frame = spark.createDataFrame(rows, "id long, w double, items array<int>, values array<double>")
-        return frame.selectExpr("*", "get(items, 0) tail", "try_element_at(items, -1) head")
+        cells = [(*row, (row[2] or [None])[-1]) for row in cells[rows]]
+        if spark:
+            kinds = "id long, w double, items array<int>, values array<double>, tail int, head int"
+            return spark.createDataFrame(cells, kinds).coalesce(2)
+        return pa.table(list(map(list, zip(*cells, strict=True))), ["id", "w", "items", "values", "tail", "head"])
 
     @property
     def options(self):

@@ -6,7 +6,7 @@ LONG = ["--objective", "facility-location", "--id", "who", "--element", "what", 
 GOOD = "who,what,v,w\n1,a,1,1\n2,b,2,1\n"
 
 
-@pytest.mark.spark
+@pytest.mark.engines
 @pytest.mark.parametrize(
     ("row", "words"),
     [
@@ -30,6 +30,7 @@ def test_a_bad_row_is_named_with_its_file_column_and_value(cli, tmp_path, row, w
 
 
 @pytest.mark.spark
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("items", "values", "words"),
     [
@@ -45,7 +46,7 @@ def test_bad_lists(spark, items, values, words):
         ss.build(frame, objective="facility-location", items="items", values="values")
 
 
-@pytest.mark.spark
+@pytest.mark.engines
 def test_failures_leave_the_earlier_output_whole(cli, tmp_path):
     file, out = tmp_path / "in.csv", tmp_path / "out"
     file.write_text(GOOD)
@@ -77,7 +78,7 @@ def test_bad_usage_is_refused_before_spark_starts(cli, tmp_path, monkeypatch, fl
     assert all(word in message for word in words), message
 
 
-@pytest.mark.spark
+@pytest.mark.engines
 def test_a_missing_column_or_file(cli, tmp_path):
     (tmp_path / "in.csv").write_text(GOOD)
     message = cli("run", tmp_path / "in.csv", *LONG, "--weight", "kg", "-k", 1, fails=True)

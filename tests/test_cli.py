@@ -6,11 +6,10 @@ import pyarrow.parquet as pq
 import pytest
 from conftest import ROOT
 
-pytestmark = pytest.mark.spark
-
 BASKETS = ROOT / "data" / "baskets.dat"
 
 
+@pytest.mark.engines
 def test_the_steps_one_by_one_give_what_run_gives(cli, tmp_path):
     options = ["--objective", "coverage", "-k", 3, "--epsilon", 1]
     whole = cli("run", BASKETS, *options, "--out", tmp_path / "a")
@@ -31,6 +30,7 @@ def test_the_steps_one_by_one_give_what_run_gives(cli, tmp_path):
     assert all(word in table for word in [*whole["selected"], "Guarantee"])
 
 
+@pytest.mark.engines
 def test_flags_win_over_the_config_and_select_needs_no_spark(cli, tmp_path):
     result = cli("run", "--config", ROOT / "conf" / "trips.toml", "-k", 2, "--size", 300, "--out", tmp_path)
     assert len(result["selected"]) == 2

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from instances import MONOTONE, TENSION, Instance, in_memory, instances, random_instance, random_limits
 
 import sparsify_spark as ss
-from sparsify_spark.api.limits import Limits
+from sparsify_spark.answers.limits import Limits
 from sparsify_spark.solve.bounds import Thresholds, estimated_bounds
 from sparsify_spark.solve.exact import exact
 from sparsify_spark.solve.linear import best_linear, feasible_sets

@@ -34,7 +34,7 @@ main(sys.argv[4:])
 PUBLISHING = [*(("sparsifier.folder", "_write", count) for count in (1, 2, 3, 4)), ("sparsifier.folder", "_clean", 1)]
 PASSES = [
     ("pipeline.build", "first_pass", 1),
-    ("pipeline.sampling", "collect_tables", 1),
+    ("pipeline.sampling", "rows_of", 1),
     ("pipeline.build", "assemble", 1),
 ]
 BUILD = ["build", "--config", ROOT / "conf" / "trips.toml", "--out"]

@@ -1,4 +1,4 @@
-"""Cuts from files to certificates, on Spark."""
+"""Cuts from files to certificates."""
 
 import brute
 import numpy as np
@@ -7,9 +7,8 @@ from instances import kept, random_cut
 
 import sparsify_spark as ss
 
-pytestmark = pytest.mark.spark
 
-
+@pytest.mark.engines
 @pytest.mark.parametrize("name", ["cut", "directed-cut", "hypergraph-cut quadratic", "hypergraph-cut own"])
 def test_a_sample_keeps_every_cut_and_the_extension(spark, name):
     case, epsilon = random_cut(name, 2, n=5, count=4000), 0.5
@@ -32,6 +31,7 @@ def test_a_sample_keeps_every_cut_and_the_extension(spark, name):
     assert result.certified_ratio >= 1 / (1 + 2 * epsilon)
 
 
+@pytest.mark.engines
 def test_loops_parallel_edges_zero_weights_and_islands(cli, tmp_path):
     (tmp_path / "g.txt").write_text(
         "# a comment\r\na\tb\t2\r\nb\ta\t0.5\r\n\r\nb\tb\t9\r\nb\tc\r\nc\td\t0\r\nd\te\t4\t1700000000"
@@ -47,6 +47,7 @@ def test_loops_parallel_edges_zero_weights_and_islands(cli, tmp_path):
     assert (result["selected"], result["value"], result["certified_ratio"]) == (["a", "b"], 1, 1)
 
 
+@pytest.mark.engines
 def test_edge_lists_that_could_be_misread(cli, tmp_path):
     file = tmp_path / "out.pairs"
     file.write_text("% bip unweighted\n1 1 \n2 1 \n2 2 \n3 1 \n")
@@ -62,6 +63,7 @@ def test_edge_lists_that_could_be_misread(cli, tmp_path):
     assert "The line '3'" in cli("run", file, "--objective", "cut", fails=True)
 
 
+@pytest.mark.engines
 def test_hmetis(cli, tmp_path):
     file = tmp_path / "h.hgr"
     file.write_text("% weights on both\n3 5 11\n2 1 2 3\n% between\n7 3 4\n5 4\n1\n2\n3\n4\n5\n")
@@ -74,6 +76,8 @@ def test_hmetis(cli, tmp_path):
         assert words in cli("run", file, "--objective", "hypergraph-cut", fails=True)
 
 
+@pytest.mark.spark
+@pytest.mark.thorough
 def test_too_many_vertices_to_sample(spark):
     ring = spark.range(300).selectExpr("id", "id a", "(id + 1) % 300 b")
     sparsifier = ss.build(ring, objective="cut", endpoints="a,b", id="id")

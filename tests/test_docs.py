@@ -29,9 +29,17 @@ def shell(cli, tmp_path, monkeypatch):
     return run
 
 
-@pytest.mark.spark
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
-def test_examples(page, shell, spark, tmp_path):
+def example_pages():
+    for page in PAGES:
+        code = "".join(code for _, code in BLOCK.findall(page.read_text()))
+        if code:
+            on_spark = re.search(r"(?<![\w-])spark\b|--where", code)
+            yield pytest.param(page, id=page.name, marks=[pytest.mark.spark] if on_spark else [])
+
+
+@pytest.mark.parametrize("page", list(example_pages()))
+def test_examples(page, shell, spark, tmp_path, monkeypatch):
+    monkeypatch.setattr("sparsify_spark.engines.launcher.caller_has_spark", lambda: False)
     names = {"spark": spark, "__name__": "__main__"}
     for language, code in BLOCK.findall(page.read_text()):
         if language == "sh":
@@ -42,7 +50,6 @@ def test_examples(page, shell, spark, tmp_path):
             exec(code, names)
 
 
-@pytest.mark.spark
 def test_each_help_has_an_example_that_runs(shell, capsys):
     for name in COMMANDS:
         with pytest.raises(SystemExit):

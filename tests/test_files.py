@@ -13,9 +13,10 @@ import pytest
 from pyspark.ml.linalg import Vectors
 
 import sparsify_spark as ss
-from sparsify_spark.files.dialect import find_list_separator
-from sparsify_spark.files.formats import Layout
-from sparsify_spark.files.side import read_side
+from sparsify_spark.files.layout import Layout
+from sparsify_spark.files.parts import Wanted
+from sparsify_spark.files.separators import find_separators
+from sparsify_spark.records.side import read_side
 
 HEADER = ["Who", "What", "Worth"]
 ROWS = [
@@ -24,6 +25,7 @@ ROWS = [
     ["NA", 'say "hi", twice; ok', 1250.0],
     ["9007199254740993", "NA", 4.0],
 ]
+WANTED, COSTS = Wanted(("Who", "What"), ("Worth",)), Wanted(("element",), ("cost",))
 JOB = {"objective": "facility-location", "id": "Who", "element": "What", "value": "Worth"}
 
 
@@ -82,7 +84,7 @@ def contents(sparsifier):
 EXPECTED = {who: {what: worth} for who, what, worth in ROWS}
 
 
-@pytest.mark.spark
+@pytest.mark.engines
 @pytest.mark.parametrize("name", FORMS)
 def test_the_main_input_in_any_form(spark, tmp_path, name):
     (tmp_path / name).write_bytes(FORMS[name])
@@ -94,13 +96,13 @@ def test_the_main_input_in_any_form(spark, tmp_path, name):
 @pytest.mark.parametrize("name", FORMS)
 def test_a_side_file_in_any_form(tmp_path, name):
     (tmp_path / name).write_bytes(FORMS[name])
-    table = read_side(tmp_path / name, HEADER, "--costs")
+    table = read_side(tmp_path / name, WANTED, "--costs")
     assert [
         list(row) for row in zip(table.labels("Who"), table.labels("What"), table.numbers("Worth"), strict=True)
     ] == ROWS
 
 
-@pytest.mark.spark
+@pytest.mark.engines
 def test_several_files_with_their_own_column_orders_and_folders(spark, tmp_path):
     (tmp_path / "a.csv").write_text(text(ROWS[:2]), "utf-8")
     (tmp_path / "b.csv").write_text(
@@ -115,7 +117,7 @@ def test_several_files_with_their_own_column_orders_and_folders(spark, tmp_path)
         assert contents(ss.build(tmp_path / kind, spark=spark, **JOB)) == {who: EXPECTED[who] for who in ("007", "7")}
 
 
-@pytest.mark.spark
+@pytest.mark.engines
 @pytest.mark.parametrize(
     "cells",
     [
@@ -155,7 +157,7 @@ def test_maps_json_objects_and_ml_vectors(spark, tmp_path):
         assert ss.run(data, spark=spark, candidates=data, **points).value == 13
 
 
-@pytest.mark.spark
+@pytest.mark.engines
 @pytest.mark.parametrize(
     ("content", "options", "flag", "settled", "value"),
     [
@@ -173,7 +175,7 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(spark, tmp_path, conte
     assert ss.run(tmp_path / "in.csv", spark=spark, k=2, **options, **settled).value == value
 
 
-@pytest.mark.spark
+@pytest.mark.engines
 @pytest.mark.parametrize(
     ("tail", "flag", "settled", "element"),
     [
@@ -188,7 +190,7 @@ def test_surprises_far_into_a_large_file(spark, tmp_path, tail, flag, settled, e
     assert contents(ss.build(tmp_path / "in.csv", spark=spark, **JOB, **settled))[2] == {element: 1}
 
 
-@pytest.mark.spark
+@pytest.mark.engines
 @pytest.mark.parametrize(
     ("name", "content", "words"),
     [
@@ -213,7 +215,7 @@ def test_a_broken_file_is_refused_with_its_cause(spark, tmp_path, name, content,
         ss.build(tmp_path / name, spark=spark, **JOB)
 
 
-@pytest.mark.spark
+@pytest.mark.engines
 def test_skipped_rows_are_counted_in_the_result_and_the_manifest(spark, tmp_path):
     (tmp_path / "in.csv").write_text("Who,What,Worth\n1,a,2\n,a,1\n3,a,lots\n4,a\n5,b,3\n")
     result = ss.run(tmp_path / "in.csv", spark=spark, skip_bad_rows=True, k=2, out=tmp_path / "out", **JOB)
@@ -224,7 +226,7 @@ def test_skipped_rows_are_counted_in_the_result_and_the_manifest(spark, tmp_path
     assert ss.certify(tmp_path / "out", tmp_path / "later.csv", ["a"], spark=spark).skipped_rows == 1
 
 
-@pytest.mark.spark
+@pytest.mark.engines
 def test_large_plain_csv_is_read_in_parallel(spark, tmp_path):
     (tmp_path / "in.csv").write_text("title\nlist,note\n" + f"a,{'x' * 200}\n" * 60_000)
     sparsifier = ss.build(tmp_path / "in.csv", spark=spark, objective="coverage", items="list")
@@ -232,7 +234,7 @@ def test_large_plain_csv_is_read_in_parallel(spark, tmp_path):
     assert len({int(key.split("-")[1]) >> 33 for key in contents(sparsifier)}) > 1  # the partition is in the id
 
 
-@pytest.mark.spark
+@pytest.mark.engines
 @pytest.mark.parametrize(
     ("sites", "trips", "words"),
     [
@@ -251,6 +253,7 @@ def test_faults_of_points(spark, tmp_path, sites, trips, words):
 
 
 @pytest.mark.spark
+@pytest.mark.thorough
 def test_a_client_that_nothing_reaches_is_counted(spark):
     frame = spark.createDataFrame([(1, "a", 1.0), (2, "a", 9.0), (3, "b", 9.0)], "id int, site string, d double")
     result = ss.run(frame, objective="coverage", id="id", element="site", distance="d", radius=5, k=1)
@@ -258,6 +261,7 @@ def test_a_client_that_nothing_reaches_is_counted(spark):
 
 
 @pytest.mark.spark
+@pytest.mark.thorough
 def test_a_list_past_the_limit(spark):
     with pytest.raises(ss.InputError, match="over 100,000 items"):
         ss.build(spark.range(1).selectExpr("sequence(0, 100000) items"), objective="coverage", items="items")
@@ -272,10 +276,8 @@ def test_a_config_as_windows_saves_it(cli, tmp_path, encoding):
 def test_a_side_file_follows_the_stated_decimal_mark(tmp_path):
     (tmp_path / "costs.csv").write_text("element;cost\na;1.250\n")
     with pytest.raises(ss.InputError, match="--decimal"):
-        read_side(tmp_path / "costs.csv", ["element", "cost"], "--costs").numbers("cost")
-    assert read_side(tmp_path / "costs.csv", ["element", "cost"], "--costs", Layout(decimal=".")).numbers("cost") == [
-        1.25
-    ]
+        read_side(tmp_path / "costs.csv", COSTS, "--costs").numbers("cost")
+    assert read_side(tmp_path / "costs.csv", COSTS, "--costs", Layout(decimal=".")).numbers("cost") == [1.25]
 
 
 @pytest.mark.spark
@@ -287,7 +289,7 @@ def test_where_compares_the_numbers_of_a_text_file_as_numbers(spark, tmp_path):
     assert contents(ss.build(tmp_path / "in.csv", spark=spark, where="stars > 0.5", **JOB)).keys() == {1}
 
 
-@pytest.mark.spark
+@pytest.mark.engines
 @pytest.mark.parametrize(("name", "header"), [("in.csv", "items\n"), ("in.dat", "")])
 def test_a_list_separator_that_first_shows_late(spark, tmp_path, name, header):
     (tmp_path / name).write_text(header + ("a" * 600 + "\n") * 2000 + "b;c\n")
@@ -295,7 +297,7 @@ def test_a_list_separator_that_first_shows_late(spark, tmp_path, name, header):
         ss.build(tmp_path / name, spark=spark, objective="coverage", items="items")
 
 
-@pytest.mark.spark
+@pytest.mark.engines
 def test_a_parquet_file_that_lacks_the_lists(spark, tmp_path):
     for name, column in (("a", "items"), ("b", "basket")):
         pd.DataFrame({column: [[1, 2]]}).to_parquet(tmp_path / f"{name}.parquet")
@@ -304,12 +306,13 @@ def test_a_parquet_file_that_lacks_the_lists(spark, tmp_path):
 
 
 def test_one_comma_does_not_decide_a_file_of_words():
-    assert find_list_separator(["red wine,milk", "red wine"], "it", words=True) == ","
+    assert find_separators([("it", pa.array(["red wine,milk", "red wine"]))], words=True)[0].mark == ","
     with pytest.raises(ss.InputError, match="--list-separator"):
-        find_list_separator(["a b", "b c", "a 1,5"], "it", words=True)
+        find_separators([("it", pa.array(["a b", "b c", "a 1,5"]))], words=True)
 
 
 @pytest.mark.spark
+@pytest.mark.thorough
 def test_lookalike_elements_stay_apart_with_a_warning_and_side_files_may_spell_accents_either_way(spark):
     frame = spark.createDataFrame([(["tea", "TEA ", "caf\u00e9"],)], "items array<string>")
     result = ss.run(frame, objective="top-sum", items="items", costs={"tea": 9, "TEA ": 9, "cafe\u0301": 1}, budget=1)
@@ -317,7 +320,7 @@ def test_lookalike_elements_stay_apart_with_a_warning_and_side_files_may_spell_a
     assert "'TEA ', 'tea'" in result.warnings[0]
 
 
-@pytest.mark.spark
+@pytest.mark.engines
 def test_quoted_items_objects_and_late_spaces(spark, tmp_path):
     (tmp_path / "in.dat").write_text('"wine, red",milk\n12" pizza, it\'s\n')
     assert ss.build(tmp_path / "in.dat", spark=spark, objective="coverage").elements == [
@@ -334,7 +337,7 @@ def test_quoted_items_objects_and_late_spaces(spark, tmp_path):
         ss.build(tmp_path / "in.csv", **options)
 
 
-@pytest.mark.spark
+@pytest.mark.engines
 def test_plain_subfolders_deep_globs_and_nanosecond_timestamps(spark, tmp_path):
     for row, folder in zip(ROWS, ["", "old", "old/2025", "day=1"], strict=True):
         (tmp_path / folder).mkdir(exist_ok=True)
@@ -347,20 +350,25 @@ def test_plain_subfolders_deep_globs_and_nanosecond_timestamps(spark, tmp_path):
         ss.build(tmp_path, spark=spark, **JOB)
 
 
-@pytest.mark.spark
+@pytest.mark.engines
 def test_a_workbooks_numbers_are_not_read_by_the_decimal_mark_of_its_text(spark, tmp_path):
     pd.DataFrame([[1, "a", 1.125], [2, "b", "2,5"]], columns=HEADER).to_excel(tmp_path / "in.xlsx", index=False)
     assert contents(ss.build(tmp_path / "in.xlsx", spark=spark, **JOB)) == {1: {"a": 1.125}, 2: {"b": 2.5}}
-    assert read_side(tmp_path / "in.xlsx", HEADER, "--costs").numbers("Worth") == [1.125, 2.5]
+    assert read_side(tmp_path / "in.xlsx", WANTED, "--costs").numbers("Worth") == [1.125, 2.5]
 
 
 def test_the_main_inputs_flags_do_not_spoil_a_clean_side_file(tmp_path):
     (tmp_path / "sites.csv").write_text("site,lon\nCafé,13.405\n", "utf-8")
-    table = read_side(tmp_path / "sites.csv", ["site"], "--candidates", Layout(encoding="windows-1252", decimal=","))
+    table = read_side(
+        tmp_path / "sites.csv",
+        Wanted(("site",), ("lon",)),
+        "--candidates",
+        Layout(encoding="windows-1252", decimal=","),
+    )
     assert (table.labels("site"), table.numbers("lon")) == (["Café"], [13.405])
 
 
-@pytest.mark.spark
+@pytest.mark.engines
 @pytest.mark.parametrize(
     "files",
     [

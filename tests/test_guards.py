@@ -7,9 +7,7 @@ from pyspark.sql import functions as F
 
 import sparsify_spark as ss
 from sparsify_spark import elements
-from sparsify_spark.pipeline import build, guards
-
-pytestmark = pytest.mark.spark
+from sparsify_spark.pipeline import build, ids
 
 OPTIONS = {"objective": "coverage", "id": "id", "items": "items"}
 
@@ -23,6 +21,8 @@ def between_the_passes(monkeypatch, change):
     monkeypatch.setattr(build, "first_pass", lambda *arguments: (first_pass(*arguments), change())[0])
 
 
+@pytest.mark.spark
+@pytest.mark.thorough
 def test_a_sample_too_large_for_the_driver_is_refused_with_what_would_fit(spark):
     frame = baskets(spark, 50_000)
     with pytest.raises(ss.InputError, match="over the limit of 1 MB") as refusal:
@@ -32,24 +32,31 @@ def test_a_sample_too_large_for_the_driver_is_refused_with_what_would_fit(spark)
         assert 3000 < len(ss.build(frame, driver_limit_mb=1, **remedy, **OPTIONS)) < 6000
 
 
+@pytest.mark.spark
+@pytest.mark.thorough
 def test_too_many_elements(spark, monkeypatch):
     monkeypatch.setattr(elements, "MAX_ELEMENTS", 30)
     with pytest.raises(ss.InputError, match="more than 30 distinct elements"):
         ss.build(baskets(spark, 100), **OPTIONS)
 
 
+@pytest.mark.spark
+@pytest.mark.thorough
 def test_one_repeated_id_is_found_in_a_small_input(spark):
     with pytest.raises(ss.InputError, match="'id' is not unique: '17'"):
         ss.build(baskets(spark, 20_000, "if(id = 18, 17, id)"), kappa=5, **OPTIONS)
 
 
+@pytest.mark.spark
+@pytest.mark.thorough
 @pytest.mark.parametrize("key", ["id % 3", "id div 2"])
 def test_ids_that_spoil_the_sample_are_found_in_a_large_input(spark, monkeypatch, key):
-    monkeypatch.setattr(guards, "_ALWAYS_CHECK_IDS", 0)
+    monkeypatch.setattr(ids, "ALWAYS_COMPARED", 0)
     with pytest.raises(ss.InputError, match="not unique"):
         ss.build(baskets(spark, 200_000, key), epsilon=1, **OPTIONS)
 
 
+@pytest.mark.engines
 def test_a_file_that_changes_between_the_passes(spark, tmp_path, monkeypatch):
     (tmp_path / "in.dat").write_text("a b\nb\n")
     between_the_passes(monkeypatch, lambda: (tmp_path / "in.dat").write_text("b a\na\n"))
@@ -57,6 +64,7 @@ def test_a_file_that_changes_between_the_passes(spark, tmp_path, monkeypatch):
         ss.build(tmp_path / "in.dat", spark=spark, objective="coverage")
 
 
+@pytest.mark.spark
 @pytest.mark.parametrize(
     ("later", "words"),
     [
@@ -74,6 +82,7 @@ def test_a_dataframe_that_changes_between_the_passes(spark, tmp_path, monkeypatc
         ss.build(frame, objective="coverage", items="items")
 
 
+@pytest.mark.spark
 def test_a_catalog_table_with_a_date_range(cli, spark, tmp_path):
     frame = baskets(spark, 300).withColumn("day", F.expr("date_add('2026-05-01', int(id % 10))"))
     frame.write.partitionBy("day").saveAsTable("visits", path=str(tmp_path / "visits"))

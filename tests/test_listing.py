@@ -24,7 +24,7 @@ def test_listing_gives_the_true_importances(objective, data, seed, everything):
     assert found == pytest.approx(case.importances(sets))
 
 
-@pytest.mark.spark
+@pytest.mark.engines
 @pytest.mark.parametrize("objective", ["top-sum", TENSION])
 def test_algorithm_2_over_a_matroid(spark, objective):
     case = random_instance(objective, 1, count=300)
@@ -41,7 +41,7 @@ def test_algorithm_2_over_a_matroid(spark, objective):
     assert ss.select(sparsifier, k=2, optimizer="exact").approximation is None
 
 
-@pytest.mark.spark
+@pytest.mark.engines
 def test_past_its_limit_listing_refuses_or_keeps_everything(spark):
     case = random_instance(TENSION, 1, n=25, count=40)
     with pytest.raises(ss.InputError, match="25 elements, and the limit is 20"):

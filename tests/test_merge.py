@@ -10,15 +10,11 @@ from pyspark.sql import functions as F
 
 import sparsify_spark as ss
 
-pytestmark = pytest.mark.spark
-
 
 def parts_and_whole(spark, case, count, **options):
-    frame = case.frame(spark).coalesce(1)
     options = case.options | options
-    return [ss.build(frame.where(F.col("id") % count == at), **options) for at in range(count)], ss.build(
-        frame, **options
-    )
+    parts = [ss.build(case.frame(spark, slice(at, None, count)), **options) for at in range(count)]
+    return parts, ss.build(case.frame(spark), **options)
 
 
 def check_every_grouping(parts, whole, **options):
@@ -34,12 +30,14 @@ def check_every_grouping(parts, whole, **options):
         assert ss.evaluate(merged, members).estimate == pytest.approx(ss.evaluate(whole, members).estimate)
 
 
+@pytest.mark.engines
 @pytest.mark.parametrize("objective", ["coverage", "facility-location", "saturated-coverage", "hypergraph-cut linear"])
 def test_ten_batches_merge_into_one_build(spark, objective):
     case = (random_cut if "cut" in objective else random_instance)(objective, 1, count=3000)
     check_every_grouping(*parts_and_whole(spark, case, 10, kappa=40))
 
 
+@pytest.mark.engines
 @pytest.mark.parametrize(
     ("objective", "options"),
     [("directed-cut", {}), (TENSION, {"k": 3}), ("top-sum", {"bonus": {0: 50, 7: 9}, "k": 2})],
@@ -54,6 +52,8 @@ def test_batches_with_different_elements(spark, objective, options):
     check_every_grouping(parts, whole)
 
 
+@pytest.mark.spark
+@pytest.mark.thorough
 def test_points_merge_from_disk_into_one_of_the_inputs(cli, tmp_path):
     job = ["build", "--config", ROOT / "conf" / "trips.toml", "--out"]
     whole = cli(*job, tmp_path / "whole")
@@ -81,6 +81,8 @@ def test_points_merge_from_disk_into_one_of_the_inputs(cli, tmp_path):
         assert words in cli("merge", tmp_path / "today", tmp_path / "other", "--out", tmp_path / "no", fails=True)
 
 
+@pytest.mark.spark
+@pytest.mark.thorough
 def test_new_elements_restate_epsilon(spark):
     def day(start, items):
         frame = spark.range(start, start + 500).select("id", F.array(F.col("id") % items).alias("items"))
@@ -93,6 +95,7 @@ def test_new_elements_restate_epsilon(spark):
     assert "ε rises" in result.warnings[0]
 
 
+@pytest.mark.engines
 def test_equal_batches_without_ids_draw_apart_and_stay_unbiased(spark, tmp_path):
     for day in range(5):
         (tmp_path / f"{day}.dat").write_text("a\n" * 4000)
@@ -102,6 +105,8 @@ def test_equal_batches_without_ids_draw_apart_and_stay_unbiased(spark, tmp_path)
     assert len({key.split("-")[1] for key in kept(merged)}) > 0.8 * len(merged)  # the days keep different lines
 
 
+@pytest.mark.spark
+@pytest.mark.thorough
 def test_cut_batches_that_kept_everything_are_sampled_once_they_are_many(spark):
     edges = spark.range(1200, numPartitions=1).selectExpr("id", "id % 66 a", "if(id < 66, (id + 1) % 66, 0) b")
     edges = edges.withColumn("a", F.when(F.col("id") < 66, F.col("a")).otherwise(1))
@@ -112,6 +117,8 @@ def test_cut_batches_that_kept_everything_are_sampled_once_they_are_many(spark):
     assert len(ss.merge(parts[:1], size=100)) < 150
 
 
+@pytest.mark.spark
+@pytest.mark.thorough
 def test_a_quiet_day_does_not_shrink_a_merge_by_size(spark):
     frame = spark.range(20_020).select("id", F.array(F.col("id") % 5).alias("items"))
     days = [
@@ -121,6 +128,7 @@ def test_a_quiet_day_does_not_shrink_a_merge_by_size(spark):
     assert len(ss.merge(days)) == pytest.approx(1000, rel=0.15)
 
 
+@pytest.mark.spark
 def test_the_nightly_job_is_safe_to_run_twice(cli, spark, tmp_path, capsys):
     events = spark.range(900).selectExpr("id", "array(id % 7) items", "date_add('2026-05-01', int(id % 3)) day")
     events.write.partitionBy("day").parquet(str(tmp_path / "events"))

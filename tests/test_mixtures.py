@@ -4,9 +4,9 @@ from instances import kept, random_instance
 
 import sparsify_spark as ss
 
-pytestmark = pytest.mark.spark
 
-
+@pytest.mark.spark
+@pytest.mark.thorough
 def test_two_inputs_and_a_bonus_from_a_config(cli, spark, tmp_path):
     first, second = random_instance("coverage", 1, count=900), random_instance("feature-based", 2, n=7, count=900)
     first.frame(spark).write.parquet(str(tmp_path / "first"))
@@ -35,6 +35,7 @@ def test_two_inputs_and_a_bonus_from_a_config(cli, spark, tmp_path):
     assert "2 terms" in cli("certify", tmp_path / "out", tmp_path / "first", "--set", "6", fails=True)
 
 
+@pytest.mark.engines
 def test_two_objectives_on_one_input_draw_apart(spark):
     case = random_instance("coverage", 3, count=600)
     frame = case.frame(spark)
@@ -44,6 +45,8 @@ def test_two_objectives_on_one_input_draw_apart(spark):
     assert ss.certify(sparsifier, frame, [0, 4]).value == pytest.approx(3 * case.value([0, 4]))
 
 
+@pytest.mark.spark
+@pytest.mark.thorough
 def test_each_agent_has_its_own_budget(spark):
     rows = [(1, "a", 5.0, 6.0), (1, "b", 4.0, 6.0), (2, "a", 5.0, 1.0), (3, "c", 2.0, 9.0)]
     frame = spark.createDataFrame(rows, "agent int, good string, worth double, budget double")
@@ -52,6 +55,8 @@ def test_each_agent_has_its_own_budget(spark):
     assert (result.selected, result.gains, result.value) == (["a", "c", "b"], [6, 2, 1], 9)
 
 
+@pytest.mark.spark
+@pytest.mark.thorough
 def test_a_term_that_kept_no_record_still_rules_out_the_max_type_bound(spark):
     many = spark.range(4000).selectExpr("id", "array(id % 4) items")
     one = spark.range(1).selectExpr("id", "array(2, 3) items", "array(0.01, 0.01) values")

@@ -19,18 +19,18 @@ COLUMNS = ["the.id`", "<img src=x onerror=alert(2)>", "w'); --"]
 
 
 @pytest.fixture(scope="module")
-def hostile(spark, tmp_path_factory):
+def hostile(tmp_path_factory):
     """A stored run whose elements and columns would all do harm if they were taken as code."""
     folder = tmp_path_factory.mktemp("hostile")
     with (folder / "in.csv").open("w", newline="") as file:
         csv.writer(file).writerows([COLUMNS, *([at, name, 9 - at] for at, name in enumerate(HOSTILE))])
     shape = {"id": [COLUMNS[0]], "element": COLUMNS[1], "weight": COLUMNS[2]}
-    result = ss.run(folder / "in.csv", spark=spark, objective="coverage", k=7, out=folder / "out", **shape)
+    result = ss.run(folder / "in.csv", engine="arrow", objective="coverage", k=7, out=folder / "out", **shape)
     assert result.selected == HOSTILE
     return folder
 
 
-@pytest.mark.spark
+@pytest.mark.engines
 def test_users_text_stays_text_in_spark_the_terminal_and_exports(cli, hostile, tmp_path):
     members = ",".join(HOSTILE[:3])
     assert cli("certify", hostile / "out", hostile / "in.csv", "--set", members)["value"] == 24
@@ -45,7 +45,6 @@ def test_users_text_stays_text_in_spark_the_terminal_and_exports(cli, hostile, t
     assert "needs places" in cli("select", hostile / "out", "--export", tmp_path / "set.geojson", fails=True)
 
 
-@pytest.mark.spark
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on the path")
 def test_users_text_stays_text_in_a_browser(cli, hostile, tmp_path):
     cli("report", hostile / "out", "--out", tmp_path / "page.html")
@@ -58,7 +57,7 @@ def test_users_text_stays_text_in_a_browser(cli, hostile, tmp_path):
     assert re.findall(r"<td>(.*?)</td>", page)[0:5:2] == ["&lt;script&gt;alert(1)&lt;/script&gt;", "=1+1", "a'); --"]
 
 
-@pytest.mark.spark
+@pytest.mark.engines
 def test_a_run_on_places_gives_geojson_assignments_and_a_map(cli, spark, tmp_path):
     outputs = ["--out", tmp_path / "out", "--export", tmp_path / "set.geojson", "--assignments", tmp_path / "assigned"]
     result = cli("run", "--config", ROOT / "conf" / "trips.toml", *outputs)

@@ -1,4 +1,4 @@
-"""The two passes, on Spark."""
+"""The two passes."""
 
 import brute
 import numpy as np
@@ -10,9 +10,8 @@ from pyspark.sql import functions as F
 
 import sparsify_spark as ss
 
-pytestmark = pytest.mark.spark
 
-
+@pytest.mark.engines
 @pytest.mark.parametrize("objective", MONOTONE)
 def test_probabilities_weights_and_certificate_against_brute_force(spark, objective):
     case = random_instance(objective, 3, count=200)
@@ -35,9 +34,10 @@ def test_probabilities_weights_and_certificate_against_brute_force(spark, object
     assert result.upper_bound >= max(map(case.value, sets)) - 1e-9
 
 
+@pytest.mark.engines
 def test_weights_are_unbiased_over_seeds(spark):
     case = random_instance("facility-location", 4, count=400)
-    frame = case.frame(spark).coalesce(1)
+    frame = case.frame(spark)
     samples = [ss.build(frame, kappa=40, seed=seed, **case.options) for seed in range(8)]
     errors = [ss.evaluate(sample, [0, 1]).estimate / case.value([0, 1]) - 1 for sample in samples]
     assert len(set(errors)) == 8
@@ -65,6 +65,8 @@ def from_points(data, sites, **options):
     return ss.build(data, **COMMON | shape | options)
 
 
+@pytest.mark.spark
+@pytest.mark.thorough
 def test_the_sample_ignores_partitions_order_format_and_integer_width(spark, clients, tmp_path):
     sites, points, _ = clients
     frame = spark.createDataFrame(points)
@@ -77,6 +79,8 @@ def test_the_sample_ignores_partitions_order_format_and_integer_width(spark, cli
     assert kept(from_points(frame, sites, seed=1)).keys() != kept(reference).keys()
 
 
+@pytest.mark.spark
+@pytest.mark.thorough
 def test_the_sample_is_the_same_in_all_shapes_and_repeated_pairs_change_nothing(spark, clients):
     sites, points, pairs = clients
     reference = from_points(spark.createDataFrame(points), sites)
@@ -88,17 +92,21 @@ def test_the_sample_is_the_same_in_all_shapes_and_repeated_pairs_change_nothing(
     assert_same_sample(reference, ss.build(lists, items="sites", values="cs", **COMMON))
 
 
-def test_counting_in_sql_gives_what_the_general_path_gives(spark):
+@pytest.mark.spark
+@pytest.mark.thorough
+def test_a_plain_list_is_one_whose_values_are_all_1(spark):
     frame = random_instance("coverage", 8, count=600).frame(spark).withColumn("items", F.concat("items", "items"))
     frame = frame.withColumn("ones", F.transform("items", lambda _: F.lit(1.0)))
     options = {"objective": "coverage", "id": "id", "weight": "w", "items": "items", "kappa": 30}
-    in_sql, in_arrow = ss.build(frame, **options), ss.build(frame, values="ones", **options)
-    assert_same_sample(in_sql, in_arrow)
-    first, second = in_sql._sample.summary, in_arrow._sample.summary
+    plain, valued = ss.build(frame, **options), ss.build(frame, values="ones", **options)
+    assert_same_sample(plain, valued)
+    first, second = plain._sample.summary, valued._sample.summary
     assert (first.records, first.useful) == (second.records, second.useful)
     assert first.totals == pytest.approx(second.totals)
 
 
+@pytest.mark.spark
+@pytest.mark.thorough
 def test_a_million_equal_rows_without_an_id_are_sampled_independently(spark):
     frame = spark.range(1_000_000, numPartitions=4).select(F.array(F.lit("a")).alias("items"))
     sample = kept(ss.build(frame, objective="coverage", items="items", kappa=4000))
@@ -108,6 +116,8 @@ def test_a_million_equal_rows_without_an_id_are_sampled_independently(spark):
     assert len(set(rows)) > 0.98 * len(rows)  # no two partitions draw alike
 
 
+@pytest.mark.spark
+@pytest.mark.thorough
 @pytest.mark.parametrize("records", [5000, 1_200_000])
 def test_size_keeps_about_that_many_and_reports_their_epsilon(spark, records):
     frame = spark.range(records).select("id", F.array(F.col("id") % 7, F.col("id") % 3).alias("items"))
@@ -117,6 +127,7 @@ def test_size_keeps_about_that_many_and_reports_their_epsilon(spark, records):
     assert result.kappa == pytest.approx((2 + 2 * eta / 3) * np.log(2 * 2**7 / 0.01) / eta**2)
 
 
+@pytest.mark.spark
 def test_dataframes_come_back_and_the_session_is_untouched(spark):
     rows = [("x", ["007", "7"]), ("y", ["7"]), ("z", ["8"]), ("w", None)]
     frame = spark.createDataFrame(rows, "`the.id` string, `it``ems` array<string>")
@@ -131,12 +142,16 @@ def test_dataframes_come_back_and_the_session_is_untouched(spark):
     assert_df_equality(sparsifier.to_dataframe(spark).select("id", "weight"), expected, ignore_row_order=True)
 
 
+@pytest.mark.spark
+@pytest.mark.thorough
 @pytest.mark.parametrize(("kind", "expected"), [("long", 1880), ("double", 1880), ("string", "1880")])
 def test_elements_come_back_as_they_were_given(spark, kind, expected):
     frame = spark.range(3).select("id", F.lit(1880).cast(kind).alias("year"))
     assert ss.run(frame, objective="coverage", id="id", element="year", k=1).selected == [expected]
 
 
+@pytest.mark.spark
+@pytest.mark.thorough
 def test_certify_counts_elements_that_the_sparsifier_never_saw(spark):
     old = spark.createDataFrame([(["a"],), (["b"],)], "items array<string>")
     new = spark.createDataFrame([(["a"],), (["c"],), (["c"],), (["c"],)], "items array<string>")

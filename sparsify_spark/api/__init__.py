@@ -1,1 +1,1 @@
-"""The commands as functions. PySpark is imported only by those that need it, when they are called."""
+"""The public functions. Options come in as keywords, go down as frozen and typed values, and a result comes out."""

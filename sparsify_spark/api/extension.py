@@ -7,21 +7,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparsify_spark.api.certifying import read_again
-from sparsify_spark.api.result import Result
+from sparsify_spark.answers.describing import function_of, result_of
+from sparsify_spark.answers.result import Result
+from sparsify_spark.answers.wording import promise
+from sparsify_spark.api.inputs import stored_inputs
 from sparsify_spark.api.sparsifier import Sparsifier, opened
-from sparsify_spark.api.wording import promise
 from sparsify_spark.arrays import Array
 from sparsify_spark.elements import GroundSet
 from sparsify_spark.errors import InputError
 from sparsify_spark.files.location import PathLike
 from sparsify_spark.options import InputOptions, checked
-from sparsify_spark.progress import gathering_warnings, step
+from sparsify_spark.pipeline.certify import measure
+from sparsify_spark.progress import step
 from sparsify_spark.solve.lovasz import Chain
 
 if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
     from typing_extensions import Unpack
+
+    from sparsify_spark.engines.spark.session import SparkSession
 
 
 def lovasz(
@@ -38,20 +41,17 @@ def lovasz(
     The subgradient is the sparsifier's, in that order too.
     """
     given = checked(options, InputOptions)
-    with gathering_warnings():
-        sparsifier = opened(sparsifier, given.get("objective"))
-        sample = sparsifier._sample
+    with opened(sparsifier, given.get("objective")) as sample:
         point = _point(x, sample.summary.ground)
         chain, value = Chain.at(point), None
         if data is not None or "table" in given:
-            from sparsify_spark.inputs.faults import unwrapping
-            from sparsify_spark.pipeline.certify import measure
-
-            with unwrapping(), step("Measuring on the full data"):
-                found = measure(read_again(sparsifier, data, spark, given), sample.summary, point > 0, [chain])
+            inputs = stored_inputs(sample, data, spark, given).open()
+            with step("Measuring on the full data"):
+                found = measure(inputs, sample.summary, point > 0, [chain])
             value = float(found.linears[0][1][: sample.n] @ point)
-        gains = chain.gains(sparsifier._function)
-        return sparsifier._result(
+        gains = chain.gains(function_of(sample))
+        return result_of(
+            sample,
             estimate=float(gains @ point),
             subgradient=gains.tolist(),
             value=value,

@@ -7,12 +7,11 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from sparsify_spark.api.sparsifier import Sparsifier, opened
+from sparsify_spark.api.sparsifier import Sparsifier, Target, sample_of
 from sparsify_spark.errors import InputError
-from sparsify_spark.files.location import Location, PathLike
+from sparsify_spark.files.location import PathLike
 from sparsify_spark.options import MergeOptions, ThinningOptions, checked, within
 from sparsify_spark.progress import gathering_warnings, step, warn
-from sparsify_spark.sparsifier.folder import check_target
 from sparsify_spark.sparsifier.merge import merge_samples
 from sparsify_spark.sparsifier.request import Sampling
 
@@ -29,11 +28,10 @@ def merge(sparsifiers: Sequence[Sparsifier | PathLike], **options: Unpack[MergeO
     if isinstance(sparsifiers, str | os.PathLike | Sparsifier) or not sparsifiers:
         raise InputError("No sparsifiers are given. Give a list of the folders to merge.")
     thinning = Sampling.of(given) if within(given, ThinningOptions) else None
-    if "out" in given:
-        check_target(Location.of(given["out"]), given.get("overwrite", False))
+    target = Target.of(given)
     with gathering_warnings() as warnings, step("Merging"):
         named = [
-            (f"input {at}" if isinstance(one, Sparsifier) else str(one), opened(one, given.get("objective"))._sample)
+            (f"input {at}" if isinstance(one, Sparsifier) else str(one), sample_of(one, given.get("objective")))
             for at, one in enumerate(sparsifiers, start=1)
         ]
         sample = merge_samples(named, thinning)
@@ -42,7 +40,4 @@ def merge(sparsifiers: Sequence[Sparsifier | PathLike], **options: Unpack[MergeO
             warn(
                 f"The merge has more sets to protect than its inputs had, so ε rises from {worst:.4g} to {epsilon:.4g}."
             )
-        merged = Sparsifier(sample, tuple(warnings))
-    if "out" in given:
-        merged.save(given["out"], overwrite=given.get("overwrite", False))
-    return merged
+    return Sparsifier(target.store(sample), tuple(warnings))

@@ -2,95 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from sparsify_spark.api import wording
-from sparsify_spark.api.limits import Limits, bounded
-from sparsify_spark.api.result import Result
+from sparsify_spark.answers.result import Result
+from sparsify_spark.answers.selection import UNBOUNDED, selection
+from sparsify_spark.api.questions import question_of
 from sparsify_spark.api.sparsifier import Sparsifier, opened
 from sparsify_spark.errors import InputError
 from sparsify_spark.files.location import PathLike
 from sparsify_spark.objectives.cuts import is_cut
 from sparsify_spark.options import SelectOptions, checked
-from sparsify_spark.progress import gathering_warnings, step, warn
-from sparsify_spark.solve.constraints import Constraints
-from sparsify_spark.solve.greedy import gains_in_order
-from sparsify_spark.solve.linear import feasible_sets, most_elements
-from sparsify_spark.solve.maximize import Solver
-from sparsify_spark.sparsifier.sample import Sample
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-NOT_MAXIMISED = "A cut is minimised, and takes no -k or other limit. Use `minimize`, or `run` with --source and --sink."
-UNBOUNDED = "Nothing limits the selection. Give -k, or --costs and --budget, or --groups, or --share."
-
 
 def select(sparsifier: Sparsifier | PathLike, **options: Unpack[SelectOptions]) -> Result:
-    """Pick the best set on a sparsifier, under any constraints. This needs no Spark."""
+    """Pick the best set on a sparsifier, under any constraints. This reads no records."""
     given = checked(options, SelectOptions)
-    with gathering_warnings():
-        sparsifier, limits = opened(sparsifier, given.get("objective")), Limits.of(given)
-        if not bounded(given):
-            if sparsifier._sample.k is None and not is_cut(sparsifier._sample.terms[0].family):
+    with opened(sparsifier, given.get("objective")) as sample:
+        question = question_of(given)
+        limits = question.limits
+        if not limits.bounded:
+            if sample.k is None and not is_cut(sample.terms[0].family):
                 raise InputError(UNBOUNDED)
-            limits = replace(limits, k=sparsifier._sample.k)
-        return selection(sparsifier, limits, given)
-
-
-def selection(sparsifier: Sparsifier, limits: Limits, given: Mapping[str, Any]) -> Result:
-    sample = sparsifier._sample
-    if any(is_cut(term.family) for term in sample.terms):
-        raise InputError(NOT_MAXIMISED)
-    # On a sample, noise decides greedy's near-ties, and one early pick can spoil the later ones. Swaps repair that.
-    optimizer = given.get("optimizer", "lazy" if sample.lossless else "swaps")
-    constraints = limits.on(sample.summary.ground)
-    with step("Selecting"):
-        function = sparsifier._function
-        solver = Solver.timed(function, optimizer, given.get("seed", 0), given.get("time_limit"))
-        solution = solver.fewest(constraints, given["share"]) if "share" in given else solver.maximize(constraints)
-    members = solution.members
-
-    approximation, share = None, None
-    if "share" in given:
-        share = function.value(members) / function.value(range(sample.n))
-        guarantee = wording.of_fewest(sample, solution, sample.protects(list(range(sample.n))))
-    else:
-        _note_early_stop(members, constraints)
-        protected = _all_protected(sample, constraints)
-        if solution.ratio and protected and sample.eta < 1:
-            approximation = solution.ratio * (1 - sample.eta) / (1 + sample.eta)
-        guarantee = wording.of_maximum(sample, solution, approximation, protected)
-    return sparsifier._result(
-        members,
-        gains=gains_in_order(function, members),
-        optimizer=optimizer,
-        approximation=approximation,
-        guarantee=guarantee,
-        gap=solution.gap,
-        share=share,
-        cost=constraints.knapsack.spent(members) if constraints.knapsack else None,
-    )
-
-
-def _note_early_stop(members: list[int], constraints: Constraints) -> None:
-    if constraints.k is not None and len(members) < constraints.k:
-        fitting = np.flatnonzero(constraints.open_to(members)).tolist()
-        useless = constraints.only_counts or any(constraints.admits(members, element) for element in fitting)
-        reason = "adds any value" if useless else "fits the constraints"
-        warn(f"Selection stopped early, at {len(members)} of {constraints.k}: no other element {reason}.")
-    elif not members:
-        warn("Nothing was selected: no element with any value fits the constraints.")
-
-
-def _all_protected(sample: Sample, constraints: Constraints) -> bool:
-    """A guarantee compares the answer with the best feasible set, so the sparsifier must protect them all."""
-    if sample.lossless:
-        return True
-    if (listed := sample.summary.listed) is not None:
-        return bool(listed.all() or listed[feasible_sets(constraints)].all())
-    return sample.k is None or most_elements(constraints) <= sample.k
+            limits = replace(limits, k=sample.k)
+        return selection(sample, limits, question.search)

@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, replace
-from functools import cached_property
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from sparsify_spark.api.result import Result
-from sparsify_spark.api.wording import promise
+import pyarrow as pa
+
+from sparsify_spark.answers.describing import inspection, result_of
+from sparsify_spark.answers.result import Result
+from sparsify_spark.answers.wording import promise
 from sparsify_spark.elements import Id
 from sparsify_spark.errors import InputError
-from sparsify_spark.files.dialect import split_ids, split_names
 from sparsify_spark.files.location import Location, PathLike
+from sparsify_spark.files.names import split_ids, split_names
 from sparsify_spark.objectives.custom import Custom, is_custom
 from sparsify_spark.options import Ids
-from sparsify_spark.progress import gathering_warnings, warn
-from sparsify_spark.solve.function import SetFunction
+from sparsify_spark.progress import gathering_warnings
 from sparsify_spark.sparsifier import store
+from sparsify_spark.sparsifier.folder import check_target
 from sparsify_spark.sparsifier.sample import Sample
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
+    from sparsify_spark.engines.spark.session import DataFrame, SparkSession
 
 
 class Sparsifier:
@@ -49,55 +53,28 @@ class Sparsifier:
 
     def to_dataframe(self, spark: SparkSession) -> DataFrame:
         """The kept records: `id`, `probability`, `weight` and `term`."""
-        return spark.createDataFrame(
-            self._sample.rows.select(["id", "probability", "weight", "term"]).to_pandas(),
-            f"id {self._sample.rows['id'].type}".replace("int64", "long")
-            + ", probability double, weight double, term int",
-        )
+        rows = self._sample.rows.select(["id", "probability", "weight", "term"])
+        kind = "long" if pa.types.is_integer(rows["id"].type) else "string"
+        return spark.createDataFrame(rows.to_pandas(), f"id {kind}, probability double, weight double, term int")
 
-    @cached_property
-    def _function(self) -> SetFunction:
-        return SetFunction.of(self._sample)
 
-    def _indices(self, ids: Ids, source: str) -> list[int]:
-        return self._sample.summary.ground.indices(split_ids(ids), source)
+@dataclass(frozen=True)
+class Target:
+    """Where a new sparsifier is to be stored, if anywhere."""
 
-    def _result(self, members: list[int] | None = None, **facts: Any) -> Result:
-        """A result that describes this sparsifier and, if given, a set on it."""
-        sample = self._sample
-        with gathering_warnings() as warnings:
-            if sample.breached:
-                warn(
-                    f"THE SELF-CHECK FAILED: an element's total is off by {sample.worst_error:.1%} in the sample, and "
-                    f"the guarantee allows {sample.eta:.1%}. Check that the ids are unique and that the input did not "
-                    "change during the build. Trust only certified values."
-                )
-            if sample.eta >= 1:
-                warn("The sample is too small to guarantee any ε. Certify the answer, or keep more records.")
-            if members is not None:
-                facts |= {"selected": sample.summary.ground.ids(members), "protected": sample.protects(members)}
-                facts.setdefault("estimate", self._function.value(members))
-                if not facts["protected"]:
-                    warn(
-                        f"The sparsifier does not protect this set of {len(members)}, so the estimate has no guarantee."
-                    )
-        return Result(
-            objective=" + ".join(term.family.options()["objective"] for term in sample.terms),
-            records=sample.summary.records,
-            elements=sample.n,
-            sparsifier_size=len(self),
-            kappa=sample.kappa,
-            epsilon=sample.guarantee.epsilon,
-            delta=sample.delta,
-            protected_size=sample.k,
-            lossless=sample.lossless,
-            worst_singleton_error=sample.worst_error,
-            seed=sample.seed,
-            skipped_rows=sum(batch.skipped_rows for batch in sample.batches),
-            records_path=sample.records_path,
-            warnings=list(dict.fromkeys([*self._warnings, *warnings])),
-            **facts,
-        )
+    folder: Location | None
+    overwrite: bool
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> Target:
+        """Refused now if it would be refused after the work."""
+        target = cls(Location.of(options["out"]) if "out" in options else None, options.get("overwrite", False))
+        if target.folder:
+            check_target(target.folder, target.overwrite)
+        return target
+
+    def store(self, sample: Sample) -> Sample:
+        return store.save(sample, self.folder, self.overwrite) if self.folder else sample
 
 
 def load(path: PathLike, *, objective: Any = None) -> Sparsifier:
@@ -105,17 +82,40 @@ def load(path: PathLike, *, objective: Any = None) -> Sparsifier:
 
     If it was built with your own objective, pass that again (or a list of them): loading never imports code.
     """
-    return opened(Sparsifier(store.load(Location.of(path))), objective)
+    return Sparsifier(sample_of(path, objective))
 
 
-def opened(sparsifier: Sparsifier | PathLike, objective: Any = None) -> Sparsifier:
-    if not isinstance(sparsifier, Sparsifier):
-        return load(sparsifier, objective=objective)
+def inspect(sparsifier: Sparsifier | PathLike) -> Result:
+    """What a sparsifier holds and what it guarantees."""
+    with opened(sparsifier) as sample:
+        return inspection(sample)
+
+
+def evaluate(sparsifier: Sparsifier | PathLike, members: Ids, *, objective: Any = None) -> Result:
+    """F′ of a set: its value as the sparsifier estimates it."""
+    with opened(sparsifier, objective) as sample:
+        return result_of(sample, members_in(sample, members), guarantee=promise(sample))
+
+
+def members_in(sample: Sample, members: Ids) -> list[int]:
+    return sample.summary.ground.indices(split_ids(members), "--set")
+
+
+@contextmanager
+def opened(sparsifier: Sparsifier | PathLike, objective: Any = None) -> Iterator[Sample]:
+    """Its sample. A result that is made inside the block has the warnings of the build, and those of the block."""
+    with gathering_warnings() as warnings:
+        if isinstance(sparsifier, Sparsifier):
+            warnings += [warning for warning in sparsifier._warnings if warning not in warnings]
+        yield sample_of(sparsifier, objective)
+
+
+def sample_of(sparsifier: Sparsifier | PathLike, objective: Any = None) -> Sample:
+    """With the code of the user's objectives, which a stored sparsifier only names."""
+    sample = sparsifier._sample if isinstance(sparsifier, Sparsifier) else store.load(Location.of(sparsifier))
     listed = split_names(objective) if isinstance(objective, str) else objective
     supplied = [Custom.of(one) for one in (listed if isinstance(listed, list | tuple) else [listed]) if is_custom(one)]
-    if not supplied:
-        return sparsifier
-    terms = list(sparsifier._sample.terms)
+    terms = list(sample.terms)
     for family in supplied:
         fitting = [at for at, term in enumerate(terms) if family.same_as(term.family)]
         if not fitting:
@@ -125,17 +125,4 @@ def opened(sparsifier: Sparsifier | PathLike, objective: Any = None) -> Sparsifi
             )
         for at in fitting:
             terms[at] = replace(terms[at], family=family)
-    return Sparsifier(replace(sparsifier._sample, terms=tuple(terms)), sparsifier._warnings)
-
-
-def inspect(sparsifier: Sparsifier | PathLike) -> Result:
-    """What a sparsifier holds and what it guarantees."""
-    sparsifier = opened(sparsifier)
-    sample = sparsifier._sample
-    return sparsifier._result(guarantee=promise(sample), batches=[asdict(batch) for batch in sample.batches])
-
-
-def evaluate(sparsifier: Sparsifier | PathLike, members: Ids, *, objective: Any = None) -> Result:
-    """F′ of a set: its value as the sparsifier estimates it."""
-    sparsifier = opened(sparsifier, objective)
-    return sparsifier._result(sparsifier._indices(members, "--set"), guarantee=promise(sparsifier._sample))
+    return replace(sample, terms=tuple(terms)) if supplied else sample

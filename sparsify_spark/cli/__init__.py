@@ -10,13 +10,14 @@ import traceback
 from collections.abc import Sequence
 from typing import Any
 
-from sparsify_spark.api.result import Result
+from sparsify_spark.answers.result import Result
 from sparsify_spark.cli.answers import Call
 from sparsify_spark.cli.commands import COMMANDS, Command
 from sparsify_spark.cli.config import with_config
 from sparsify_spark.cli.parser import command_parser, main_parser
-from sparsify_spark.cli.running import LazySpark, Progress
+from sparsify_spark.cli.running import Progress
 from sparsify_spark.cli.screen import printable, show
+from sparsify_spark.engines.launcher import LazySpark
 from sparsify_spark.errors import InputError
 from sparsify_spark.options import within
 from sparsify_spark.progress import gathering_warnings, log
@@ -51,7 +52,7 @@ def _execute(command: Command, options: dict[str, Any]) -> Result:
     folder = options.get("folder", "")
     if command.folder and not folder:
         raise InputError("No sparsifier is given. Name the folder that `build` wrote.")
-    spark = LazySpark(options)
+    spark = LazySpark(options.get("master"), options.get("remote"), options["spark"])
     progress = Progress(spark)
     # spark-submit joins a script's standard error to its standard output, where --json allows nothing else.
     silent = options.get("json") and "PYSPARK_GATEWAY_PORT" in os.environ

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, TypedDict
 
 import sparsify_spark as api
 from sparsify_spark import options as o
+from sparsify_spark.api.assigning import check_assignable, write_assignments
+from sparsify_spark.api.building import Run
+from sparsify_spark.api.sparsifier import sample_of
+from sparsify_spark.display.exports import exporter
+from sparsify_spark.display.outputs import new_file
 from sparsify_spark.errors import InputError
-from sparsify_spark.files.formats import layout_of
+from sparsify_spark.files.layout import Layout
 from sparsify_spark.files.location import Location
-from sparsify_spark.files.side import read_partition, read_side
+from sparsify_spark.files.parts import Wanted
+from sparsify_spark.files.readers.hmetis import read_partition
 from sparsify_spark.options import Option, within
-from sparsify_spark.progress import step
+from sparsify_spark.records.side import read_side
+from sparsify_spark.records.term import Term
 
 
 class SetOptions(TypedDict, total=False):
@@ -39,7 +46,7 @@ class OverwriteOptions(TypedDict, total=False):
 class AssignOptions(TypedDict, total=False):
     """The answer for each record"""
 
-    assignments: Annotated[str, Option("DIR", "a new folder where Spark writes each record's element", path=True)]
+    assignments: Annotated[str, Option("DIR", "a new folder for each record's element, as Parquet", path=True)]
 
 
 @dataclass(frozen=True)
@@ -50,76 +57,59 @@ class Call:
     spark: Any  # starts Spark when it is called
 
 
-Answer = tuple[api.Sparsifier, api.Result]
-
-
 def members(call: Call) -> o.Ids:
     given = within(call.options, SetOptions)
     if len(given) != 1:
         raise InputError("Give the set in one way: --set A,B,C, or --set-file, or --partition.")
     if "set_file" in given:
-        return read_side(given["set_file"], ["element"], "--set-file", layout_of(call.options)).labels("element")
+        return read_side(given["set_file"], Wanted(("element",)), "--set-file", Layout.of(call.options)).labels(
+            "element"
+        )
     return given["set"] if "set" in given else read_partition(given["partition"])
 
 
-def with_outputs(solve: Callable[[Call], Answer]) -> Callable[[Call], api.Result]:
-    """Refuse an output that cannot be written before the work, and write it after."""
+def run(call: Call) -> api.Result:
+    job = Run.of(call.inputs, call.spark, within(call.options, o.RunOptions))
+    _check_outputs(call, job.build.inputs.terms)
+    return _written(call, *job.solve())
 
-    def command(call: Call) -> api.Result:
-        from sparsify_spark.api.outputs import new_file
-        from sparsify_spark.display.exports import exporter
 
-        export, folder = call.options.get("export"), call.options.get("assignments")
-        overwrite = call.options.get("overwrite", False)
-        if export:
-            exporter(new_file(export, overwrite).name)
-        if folder and Location.of(folder).exists():
+def select(call: Call) -> api.Result:
+    sparsifier = _loaded(call)
+    return _written(call, sparsifier, api.select(sparsifier, **within(call.options, o.SelectOptions)))
+
+
+def minimize(call: Call) -> api.Result:
+    sparsifier = _loaded(call)
+    return _written(call, sparsifier, api.minimize(sparsifier, **within(call.options, o.MinimizeOptions)))
+
+
+def certify(call: Call) -> api.Result:
+    sparsifier, options = _loaded(call), within(call.options, o.CertifyOptions)
+    return _written(call, sparsifier, api.certify(sparsifier, call.inputs, members(call), spark=call.spark, **options))
+
+
+def _loaded(call: Call) -> api.Sparsifier:
+    sparsifier = api.load(call.folder)
+    _check_outputs(call, sample_of(sparsifier).terms)
+    return sparsifier
+
+
+def _check_outputs(call: Call, terms: Sequence[Term]) -> None:
+    """Refuse, before the work, an output that could not be written after it."""
+    if export := call.options.get("export"):
+        exporter(Location.of(export).name, terms[0])
+        new_file(export, call.options.get("overwrite", False))
+    if folder := call.options.get("assignments"):
+        check_assignable(terms)
+        if Location.of(folder).exists():
             raise InputError(f"--assignments {folder} exists, and is never replaced. Name a new folder.")
-        sparsifier, result = solve(call)
-        if export:
-            api.export(sparsifier, result, export, overwrite=overwrite)
-        if folder:
-            _write_assignments(call, sparsifier, result, Location.of(folder))
-        return result
-
-    return command
 
 
-def _write_assignments(call: Call, sparsifier: api.Sparsifier, result: api.Result, folder: Location) -> None:
-    from sparsify_spark.inputs.faults import unwrapping
-    from sparsify_spark.inputs.table import spark_path
-
-    options = within(call.options, o.InputOptions)
-    with unwrapping(), step("Assigning the records"):
-        frame = api.assign(sparsifier, call.inputs, result.selected or [], spark=call.spark, **options)
-        frame.write.parquet(spark_path(folder, literal=False))
-
-
-@with_outputs
-def run(call: Call) -> Answer:
-    from sparsify_spark.api.building import solved
-
-    options = call.options
-    if "assignments" in options and str(options.get("objective")) in ("cut", "directed-cut", "hypergraph-cut"):
-        raise InputError("Records are assigned to the elements of a selection, not to a cut. Leave --assignments out.")
-    if options.get("export", "").lower().endswith(".geojson") and not {"coords", "terms"} & options.keys():
-        raise InputError("GeoJSON needs places, and this input has no --coords. Export to .csv or .parquet instead.")
-    return solved(call.inputs, call.spark, within(call.options, o.RunOptions))
-
-
-@with_outputs
-def select(call: Call) -> Answer:
-    sparsifier = api.load(call.folder)
-    return sparsifier, api.select(sparsifier, **within(call.options, o.SelectOptions))
-
-
-@with_outputs
-def minimize(call: Call) -> Answer:
-    sparsifier = api.load(call.folder)
-    return sparsifier, api.minimize(sparsifier, **within(call.options, o.MinimizeOptions))
-
-
-@with_outputs
-def certify(call: Call) -> Answer:
-    sparsifier, options = api.load(call.folder), within(call.options, o.CertifyOptions)
-    return sparsifier, api.certify(sparsifier, call.inputs, members(call), spark=call.spark, **options)
+def _written(call: Call, sparsifier: api.Sparsifier, result: api.Result) -> api.Result:
+    if export := call.options.get("export"):
+        api.export(sparsifier, result, export, overwrite=call.options.get("overwrite", False))
+    if folder := call.options.get("assignments"):
+        options = within(call.options, o.InputOptions)
+        write_assignments(sparsifier, call.inputs, result.selected or [], Location.of(folder), call.spark, options)
+    return result

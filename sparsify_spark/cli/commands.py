@@ -65,6 +65,7 @@ _TERM = (o.ObjectiveOptions, o.ShapeOptions, o.PointOptions, o.MixtureOptions, o
 _BUILD = (o.OutputOptions, *_TERM, o.MatroidOptions, o.SamplingOptions, o.SeedOptions)
 _SELECT = (o.MatroidOptions, o.ConstraintOptions, o.SolverOptions, o.SeedOptions)
 _EXPORT = (ExportOptions, OverwriteOptions)
+_ENGINE = (o.EngineOptions, SparkOptions)
 _FILES = "files, folders or globs"
 
 COMMANDS = {
@@ -72,47 +73,47 @@ COMMANDS = {
         "Build a sparsifier, solve on it, and certify the answer on the full data.",
         "run data/trips.csv --objective facility-location --coords lat,lon --metric haversine \\\n"
         "      --candidates data/sites.csv --candidate-id site -k 3 --out out/trips",
-        (*_BUILD, o.ConstraintOptions, o.SolverOptions, o.CutOptions, ExportOptions, AssignOptions, SparkOptions),
+        (*_BUILD, o.ConstraintOptions, o.SolverOptions, o.CutOptions, ExportOptions, AssignOptions, *_ENGINE),
         answers.run,
         folder=False,
         inputs=_FILES,
     ),
     "build": Command(
-        "Reduce the records to a sparsifier, in two passes on Spark.",
+        "Reduce the records to a sparsifier, in two passes.",
         "build data/baskets.dat --objective coverage -k 5 --out out/baskets",
-        (*_BUILD, SparkOptions),
+        (*_BUILD, *_ENGINE),
         _build,
         folder=False,
         inputs=_FILES,
     ),
     "select": Command(
-        "Pick the best set on a sparsifier, without Spark.",
+        "Pick the best set on a sparsifier.",
         "select out/baskets -k 3",
         (*_SELECT, *_EXPORT, o.CodeOptions, o.TextOptions),
         answers.select,
     ),
     "certify": Command(
-        "Find a set's exact value, and a bound on the best set, in one pass on Spark.",
+        "Find a set's exact value, and a bound on the best set, in one pass.",
         "certify out/baskets data/baskets.dat --set milk,bread,coffee",
-        (SetOptions, o.MatroidOptions, o.ConstraintOptions, o.CutOptions, *_TERM, AssignOptions, SparkOptions),
+        (SetOptions, o.MatroidOptions, o.ConstraintOptions, o.CutOptions, *_TERM, AssignOptions, *_ENGINE),
         answers.certify,
         inputs=f"{_FILES}, read as the build read them unless the options say otherwise",
     ),
     "evaluate": Command(
-        "Estimate a set's value on a sparsifier, without Spark.",
+        "Estimate a set's value on a sparsifier.",
         "evaluate out/baskets --set milk,bread",
         (SetOptions, o.CodeOptions),
         lambda call: api.evaluate(call.folder, answers.members(call), objective=call.options.get("objective")),
     ),
     "minimize": Command(
-        "Find the least cut of a sparsifier, without Spark.",
+        "Find the least cut of a sparsifier.",
         "build data/contacts.edges --objective cut --out out/contacts\n"
         "  sparsify-spark minimize out/contacts --source 1,2 --sink 7",
         (o.CutOptions, *_EXPORT, o.CodeOptions, o.TextOptions),
         answers.minimize,
     ),
     "merge": Command(
-        "Make one sparsifier from those of several batches, without Spark.",
+        "Make one sparsifier from those of several batches.",
         "build data/baskets.dat --objective coverage --batch monday --out out/monday\n"
         "  sparsify-spark build data/baskets.dat --objective coverage --batch tuesday --out out/tuesday\n"
         "  sparsify-spark merge out/monday out/tuesday --out out/week",
@@ -129,7 +130,7 @@ COMMANDS = {
         lambda call: api.inspect(call.folder),
     ),
     "report": Command(
-        "Write one HTML page about a sparsifier and its answer, without Spark.",
+        "Write one HTML page about a sparsifier and its answer.",
         "report out/trips --out out/trips.html",
         (PageOptions, *_SELECT, o.CutOptions, o.CodeOptions, o.TextOptions),
         _report,

@@ -11,10 +11,10 @@ from typing import Any
 
 from sparsify_spark.cli.commands import COMMANDS
 from sparsify_spark.errors import InputError
-from sparsify_spark.files.location import Location
-from sparsify_spark.files.text import guess_warning, read_text
+from sparsify_spark.files.listing import DataFile
+from sparsify_spark.files.location import Location, is_absolute
+from sparsify_spark.files.text import note_guess, read_text
 from sparsify_spark.options import checked, described
-from sparsify_spark.progress import warn
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -43,9 +43,8 @@ def with_config(flags: Mapping[str, Any], flags_only: Sequence[str]) -> dict[str
 
 
 def _read(file: Location) -> dict[str, Any]:
-    content = read_text(file)
-    if content.guessed:
-        warn(guess_warning(file))
+    content = read_text(DataFile(file, file))
+    note_guess(DataFile(file, file), content)
     try:
         config = _options(tomllib.loads(re.sub(r"\r\n?", "\n", content.text)), file)
         if not isinstance(spark := config.get("spark", {}), dict):
@@ -78,7 +77,7 @@ def _term(table: Mapping[str, Any], file: Location) -> dict[str, Any]:
 def _path(path: Any, file: Location) -> str:
     if not isinstance(path, str):
         raise InputError(f"{path!r} is not a path. Put paths in quotes.")
-    if re.match(r"[/~]|[a-z][a-z0-9+]*:/", path):
+    if is_absolute(path):
         return path
     return str(replace(file, path=posixpath.normpath(f"{file.parent.path}/{path}")))
 

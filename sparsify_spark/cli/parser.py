@@ -29,7 +29,8 @@ def main_parser() -> argparse.ArgumentParser:
 
 def command_parser(name: str) -> argparse.ArgumentParser:
     command = COMMANDS[name]
-    usage = "%(prog)s " + "DIR " * command.folder + "INPUT... " * bool(command.inputs) + "[options]"
+    words = {"%(prog)s": True, "DIR": command.folder, "INPUT...": command.inputs, "[options]": True}
+    usage = " ".join(word for word, shown in words.items() if shown)
     parser = argparse.ArgumentParser(f"sparsify-spark {name}", usage, command.summary, _example(command), **_STYLE)
     if command.folder:
         parser.add_argument("folder", metavar="DIR", nargs="?", help="a stored sparsifier")

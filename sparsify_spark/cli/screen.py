@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from sparsify_spark.api.result import Result
+from sparsify_spark.answers.result import Result
 from sparsify_spark.display.facts import facts_of, figure
 
 _MOST_ROWS = 60

@@ -15,10 +15,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from sparsify_spark.arrays import Array
+from sparsify_spark.columns import to_numpy
 from sparsify_spark.display.exports import map_axes
 from sparsify_spark.sparsifier import rows as stored
 from sparsify_spark.sparsifier.sample import Sample
-from sparsify_spark.sparsifier.term import to_numpy
 
 INK, PALE, ACCENT = "#1f5fa8", "#c3d4e8", "#c2410c"
 _MOST_DOTS = 30_000

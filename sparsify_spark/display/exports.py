@@ -11,21 +11,27 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sparsify_spark.api.result import Result
-from sparsify_spark.elements import label_of
+from sparsify_spark.answers.result import Result
 from sparsify_spark.errors import InputError
+from sparsify_spark.labels import label_of
+from sparsify_spark.records.term import Term
 from sparsify_spark.sparsifier.sample import Sample
-from sparsify_spark.sparsifier.term import Term
 
 Exporter = Callable[[Sample, Result], bytes]
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def exporter(name: str) -> Exporter:
+def exporter(name: str, term: Term) -> Exporter:
+    """`term` is the sparsifier's first."""
     exporters = {"csv": _csv, "parquet": _parquet, "geojson": _geojson}
     if (found := exporters.get(name.rpartition(".")[2].lower())) is None:
         raise InputError(f"--export {name} has no known ending. End it with .csv, .parquet or .geojson.")
+    if found is _geojson and map_axes(term) is None:
+        raise InputError(
+            "GeoJSON needs places: --metric haversine, or two --coords of which one has 'lat' in its name. "
+            "Export to .csv or .parquet instead."
+        )
     return found
 
 
@@ -77,11 +83,7 @@ def _parquet(sample: Sample, result: Result) -> bytes:
 
 def _geojson(sample: Sample, result: Result) -> bytes:
     axes, columns = map_axes(sample.terms[0]), _columns(sample, result)
-    if axes is None:
-        raise InputError(
-            "GeoJSON needs places: --metric haversine, or two --coords of which one has 'lat' in its name. "
-            "Export to .csv or .parquet instead."
-        )
+    assert axes
     features = [
         {
             "type": "Feature",

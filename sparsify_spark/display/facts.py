@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from sparsify_spark.api.result import Result
-from sparsify_spark.api.wording import at_least
+from sparsify_spark.answers.result import Result
+from sparsify_spark.answers.wording import at_least
 
 
 def figure(number: float, scale: float | None = None) -> str:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, StrictUndefined
 
-from sparsify_spark.api.result import Result
-from sparsify_spark.api.wording import at_least, promise
+from sparsify_spark.answers.result import Result
+from sparsify_spark.answers.wording import at_least, promise
 from sparsify_spark.display import charts
 from sparsify_spark.display.facts import facts_of, figure
 from sparsify_spark.solve.function import SetFunction

@@ -1,1 +1,1 @@
-"""Files as the driver sees them, through Arrow: where they are and how their text is laid out. No PySpark."""
+"""From paths and in-memory tables to batches of the user's own columns. A reader finds cells; it never judges them."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import os
-import pickle
 import re
 import sys
 from abc import ABC, abstractmethod
@@ -118,20 +117,6 @@ class Custom(Family):
             gains[index] = found
         return gains
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Travel to executors with the class's code, which they may have no way to import."""
-        from pyspark import cloudpickle
-
-        package = sys.modules[type(self.objective).__module__.partition(".")[0]]
-        by_value = package.__name__ not in {"builtins", "__main__", *cloudpickle.list_registry_pickle_by_value()}
-        if by_value:
-            cloudpickle.register_pickle_by_value(package)
-        try:
-            return _arrived, (self.reference, self.is_monotone, self.settings, cloudpickle.dumps(self.objective))
-        finally:
-            if by_value:
-                cloudpickle.unregister_pickle_by_value(package)
-
 
 def _digest(setting: Any) -> str:
     """Short text that is the same for equal settings in any process."""
@@ -146,10 +131,6 @@ def _digest(setting: Any) -> str:
     else:  # the repr of a function or of most objects holds an address
         text = re.sub(r" at 0x[0-9a-fA-F]+", "", repr(setting))
     return text if len(text) <= 60 else hashlib.sha256(text.encode()).hexdigest()[:16]
-
-
-def _arrived(reference: str, monotone: bool, settings: Mapping[str, Any], code: bytes) -> Custom:
-    return Custom(reference, monotone, settings, pickle.loads(code))
 
 
 def is_custom(objective: Any) -> bool:

@@ -1,1 +1,1 @@
-"""The passes over the data. One implementation serves Spark 3.5, 4.x and Spark Connect."""
+"""The passes over the data, written once for any engine."""

@@ -2,48 +2,55 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
-from pyspark.sql import types as T
 
 from sparsify_spark.arrays import Array
+from sparsify_spark.columns import is_list, plain_type
 from sparsify_spark.elements import GroundSet, Numbering
-from sparsify_spark.inputs.records import Records
+from sparsify_spark.engines.dataset import Dataset
+from sparsify_spark.labels import as_integers
 from sparsify_spark.objectives.block import Block
-from sparsify_spark.pipeline.passes import Batches, map_batches
-from sparsify_spark.sparsifier.term import Term
+from sparsify_spark.pipeline.tally import Figures, Tally
+from sparsify_spark.records.entries import is_vector
+from sparsify_spark.records.reading import Note
+from sparsify_spark.records.stream import Stream
+from sparsify_spark.records.term import Term
 
 
-def assignments(records: Records, ground: GroundSet, members: Sequence[int]) -> DataFrame:
-    """The record's id, or without one its coordinates or list; then `element`, `value` and perhaps `distance`."""
-    term, frame, labels = records.term, records.frame, ground.labels
-    keys = (
-        ["id"] if term.shape.id else [name for name in frame.columns if name in ("point", "elements") or name[0] == "x"]
-    )
-    figures = ["value", "distance"] if term.shape.has_distances else ["value"]
-    ids = ground.ids(members)
-    kind = pa.int64() if ground.integers else pa.string()
-    merit = np.zeros(len(ground))
-    merit[list(members)] = np.arange(len(members), 0, -1)  # ties go to the earlier pick
+@dataclass(frozen=True, eq=False)
+class Assigner:
+    """A task. It gives the record's id, or without one its coordinates or list; then `element` and its figures."""
 
-    def task(batches: Batches) -> Batches:
-        numbering, elements = Numbering(labels), pa.array([None, *reversed(ids)], kind)
-        for batch in batches:
-            found = [_best(term, block, merit) for _, block in term.blocks(batch, numbering)]
-            if found:
-                merits, *numbers = map(np.concatenate, zip(*found, strict=True))
-                columns = [*(batch[key] for key in keys), elements.take(merits)]
-                columns += [pa.array(column, mask=merits == 0) for column in numbers[: len(figures)]]
-                yield pa.RecordBatch.from_arrays(columns, [*keys, "element", *figures])
+    term: Term
+    ground: GroundSet
+    members: Sequence[int]
+    keys: dict[str, pa.Field]  # the records' columns that go along, and what they become
 
-    fields = [T.StructField(key, frame.schema[key].dataType) for key in keys]
-    fields.append(T.StructField("element", T.LongType() if ground.integers else T.StringType()))
-    fields += [T.StructField(name, T.DoubleType()) for name in figures]
-    own = term.shape.coords if len(term.shape.coords) == len(keys) and not term.shape.id else keys
-    return map_batches(frame, task, T.StructType(fields)).toDF(*own, "element", *figures)
+    @classmethod
+    def of(cls, dataset: Dataset, ground: GroundSet, members: Sequence[int]) -> Assigner:
+        return cls(dataset.term, ground, members, _keys(dataset))
+
+    @property
+    def schema(self) -> pa.Schema:
+        figures = ["value", "distance"] if self.term.shape.has_distances else ["value"]
+        element = pa.field("element", pa.int64() if self.ground.integers else pa.string())
+        return pa.schema([*self.keys.values(), element, *(pa.field(name, pa.float64()) for name in figures)])
+
+    def __call__(self, stream: Stream) -> Iterator[pa.RecordBatch]:
+        schema, numbering = self.schema, Numbering(self.ground.labels)
+        elements = pa.array([None, *reversed(self.ground.ids(self.members))], schema.types[len(self.keys)])
+        merit = np.zeros(len(self.ground))
+        merit[list(self.members)] = np.arange(len(self.members), 0, -1)  # ties go to the earlier pick
+        for batch in stream:
+            found = [_best(self.term, block, merit) for _, block in self.term.blocks(batch, numbering)]
+            merits, *figures = map(np.concatenate, zip(*found, strict=True))
+            columns = [*(batch[key].cast(field.type) for key, field in self.keys.items()), elements.take(merits)]
+            columns += [pa.array(column, mask=merits == 0) for column in figures]
+            yield pa.RecordBatch.from_arrays(columns[: len(schema)], schema=schema)
 
 
 def _best(term: Term, block: Block, merit: Array) -> tuple[Array, Array, Array]:
@@ -54,3 +61,48 @@ def _best(term: Term, block: Block, merit: Array) -> tuple[Array, Array, Array]:
     merits = block.record_max((scores == block.by_record(best)) * block.by_element(merit))
     served = best > 0 if block.distances is None else -best <= (np.inf if term.radius is None else term.radius)
     return (merits * served).astype(np.int64), block.record_max(block.values), -best
+
+
+def _keys(dataset: Dataset) -> dict[str, pa.Field]:
+    shape = dataset.term.shape
+    if shape.id:
+        return {"id": pa.field("id", _label_type(dataset, shape.id) if len(shape.id) == 1 else pa.string())}
+    if len(shape.coords) > 1:
+        taken = {"element", "value", "distance"}
+        names = [f"{name}_" if name in taken else name for name in shape.coords]
+        return {f"x{axis}": pa.field(name, pa.float64()) for axis, name in enumerate(names)}
+    if shape.coords:
+        narrow = {_item_type(kind) for kind in dataset.types(shape.coords[0]) or ()} == {pa.float32()}
+        return {"point": pa.field(shape.coords[0], pa.list_(pa.float32() if narrow else pa.float64()))}
+    kind = _label_type(dataset, [shape.items] if shape.items else shape.endpoints)
+    return {"elements": pa.field("elements", pa.list_(kind))}
+
+
+def _label_type(dataset: Dataset, names: Sequence[str]) -> pa.DataType:
+    """Integers keep their type, and anything else is text."""
+    declared = [dataset.types(name) for name in names]
+    if None in declared:
+        return pa.string() if Figures(dataset.reduce(_count_texts, ids=True)).sum("texts") else pa.int64()
+    kinds = {_item_type(kind) for found in declared for kind in found or ()}
+    if not all(pa.types.is_integer(kind) and kind != pa.uint64() for kind in kinds):
+        return pa.string()
+    only = kinds.pop()
+    return only if not kinds and len(names) == 1 and pa.types.is_signed_integer(only) else pa.int64()
+
+
+def _item_type(kind: pa.DataType) -> pa.DataType:
+    if pa.types.is_map(kind):
+        return kind.key_type
+    if is_vector(kind):
+        return pa.int32()
+    return plain_type(kind.value_type if is_list(kind) else kind)
+
+
+def _count_texts(stream: Stream) -> Iterator[pa.RecordBatch]:
+    """For JSON, which declares no types. Without --id, the labels that matter are the elements."""
+    tally, with_id = Tally(), bool(stream.reading.term.shape.id)
+    for batch in stream:
+        integral, _ = as_integers(batch["id"] if with_id else batch["elements"].flatten())
+        tally.add("texts", np.count_nonzero(~integral))
+    tally.add("texts", (Note.TEXT_IDS if with_id else Note.TEXT_ELEMENTS) in stream.notes)
+    return tally.batches()

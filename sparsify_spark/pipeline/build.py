@@ -10,13 +10,13 @@ from dataclasses import replace
 from datetime import datetime, timezone
 
 from sparsify_spark.elements import GroundSet
+from sparsify_spark.engines.dataset import Dataset, engine_of, passes_over
 from sparsify_spark.errors import some
-from sparsify_spark.inputs.records import Records
-from sparsify_spark.inputs.source import describe
-from sparsify_spark.pipeline import guards
-from sparsify_spark.pipeline.sampling import Sampler, Scorer, changed
+from sparsify_spark.files.source import describe
+from sparsify_spark.pipeline import guards, ids
+from sparsify_spark.pipeline.methods import with_method
+from sparsify_spark.pipeline.sampling import Sampler, changed
 from sparsify_spark.pipeline.sizing import memory_ceiling, size_curve
-from sparsify_spark.pipeline.tables import with_method
 from sparsify_spark.pipeline.totals import first_pass
 from sparsify_spark.progress import step, warn
 from sparsify_spark.solve.constraints import Constraints
@@ -24,29 +24,25 @@ from sparsify_spark.solve.linear import most_elements
 from sparsify_spark.sparsifier.guarantee import Guarantee
 from sparsify_spark.sparsifier.importance import importance_of
 from sparsify_spark.sparsifier.request import Sampling
-from sparsify_spark.sparsifier.rows import assemble
+from sparsify_spark.sparsifier.rows import assemble, of_term
 from sparsify_spark.sparsifier.sample import Batch, Sample
 from sparsify_spark.sparsifier.summary import Method, Summary
 
 
 def build_sample(
-    inputs: Sequence[Records],
+    inputs: Sequence[Dataset],
     bonus: Mapping[str, float],
     request: Sampling,
     protect: Callable[[GroundSet], Constraints],
 ) -> Sample:
     """`protect` says which sets the guarantee is to cover, once the elements are known."""
-    for records in inputs:
-        guards.check_custom(records)
+    for dataset in inputs:
+        guards.check_custom(dataset)
     seconds: dict[str, float] = {}
-    skipped = count_skipped(inputs)
     with step("Pass 1: totals", seconds, "totals"):
         summary, censuses = first_pass(inputs, bonus)
     if alike := summary.ground.lookalikes():
         warn(f"These look alike, and count as different elements: {some(alike, 6)}.")
-    if summary.useful < summary.records:
-        for records in inputs:
-            guards.check_columns(records)
     protected = protect(summary.ground)
     if not protected.only_counts:
         request = replace(request, k=max(1, most_elements(protected)))  # the matroid's rank
@@ -55,42 +51,35 @@ def build_sample(
     fingerprint = _fingerprint(inputs, summary, request.batch)
     with step("Least cuts", seconds, "least_cuts") if summary.method is Method.LEAST_CUTS else nullcontext():
         importance = importance_of(summary, request.k)
-    samplers = []
-    for index, (records, census) in enumerate(zip(inputs, censuses, strict=True)):
-        scorer = Scorer(records.term, summary.ground.labels, importance)
-        samplers.append(Sampler(records, census, summary, scorer, index, request.seed, fingerprint))
+    samplers = [
+        Sampler(dataset, census, summary, importance, index, request.seed, fingerprint)
+        for index, (dataset, census) in enumerate(zip(inputs, censuses, strict=True))
+    ]
     kappa = _kappa(samplers, summary, request, seconds)
     with step("Pass 2: sampling", seconds, "sampling"):
-        parts = [table for sampler in samplers for table in sampler.sample(kappa)]
+        kept = [sampler.sample(kappa) for sampler in samplers]
 
     created = datetime.now(timezone.utc).isoformat(timespec="seconds")
-    described = describe([records.source for records in inputs])
+    described = describe([dataset.source for dataset in inputs])
+    skipped = sum(census.skipped for census in censuses)
     sample = Sample(
-        terms=tuple(records.term for records in inputs),
+        terms=tuple(dataset.term for dataset in inputs),
         summary=summary,
-        rows=assemble(parts, text_ids=any(records.text_ids for records in inputs)),
+        rows=assemble([table for own in kept for table in own.rows], text_ids=any(own.text_ids for own in kept)),
         kappa=kappa,
         delta=request.delta,
         k=request.k,
         seed=request.seed,
         batches=(Batch(fingerprint, request.batch, created, described, summary.records, skipped, seconds),),
-        reading=tuple(records.source.reading() for records in inputs),
+        reading=tuple(dataset.source.reading() for dataset in inputs),
     ).self_checked()
-    guards.check_ids(sample, inputs)
+    for sampler in samplers:
+        ids.check_unique(sampler.dataset.term, [of_term(sample.rows, sampler.index)])
+        if sample.breached:
+            ids.search_for_repeats(sampler.dataset, sampler.draws(), summary.records)
     if sample.breached and sample.lossless:
         raise changed(f"an element's total differs by {sample.worst_error:.2g} of itself, with no sampling to blame")
-    return sample
-
-
-def count_skipped(inputs: Sequence[Records]) -> int:
-    frames = [records.bad_rows for records in inputs if records.bad_rows is not None]
-    if not frames:
-        return 0
-    with step("Counting bad rows"):
-        skipped = sum(frame.count() for frame in frames)
-    if skipped:
-        warn(f"Bad rows skipped: {skipped:,}. Run without --skip-bad-rows to see one.")
-    return skipped
+    return replace(sample, engine=engine_of(inputs), passes=passes_over(inputs))
 
 
 def _kappa(samplers: Sequence[Sampler], summary: Summary, request: Sampling, seconds: dict[str, float]) -> float:
@@ -110,9 +99,9 @@ def _kappa(samplers: Sequence[Sampler], summary: Summary, request: Sampling, sec
     return kappa
 
 
-def _fingerprint(inputs: Sequence[Records], summary: Summary, name: str | None) -> str:
+def _fingerprint(inputs: Sequence[Dataset], summary: Summary, name: str | None) -> str:
     """Tells batches apart by their content and their files' names, wherever those files are kept."""
-    sources = [(sorted(file.location.name for file in r.source.files), r.source.where) for r in inputs]
+    sources = [(sorted(file.location.name for file in one.source.files), one.source.where) for one in inputs]
     totals = [f"{total:.7g}" for total in summary.totals]  # the order of a sum changes its last digits
     facts = (name, sources, summary.records, summary.ground.labels, totals)
     return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:32]

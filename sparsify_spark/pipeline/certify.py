@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sparsify_spark.arrays import Array
 from sparsify_spark.elements import GroundSet
-from sparsify_spark.inputs.records import Records
+from sparsify_spark.engines.dataset import Dataset
 from sparsify_spark.objectives.block import Block
 from sparsify_spark.objectives.family import Family
-from sparsify_spark.pipeline.passes import reduce_blocks
+from sparsify_spark.pipeline.passes import check_not_empty, count_skipped, reduce_blocks
 from sparsify_spark.pipeline.tally import Tally
-from sparsify_spark.pipeline.totals import check_not_empty
 from sparsify_spark.solve.bounds import Bound
 from sparsify_spark.sparsifier.summary import Summary
 
@@ -23,6 +22,7 @@ from sparsify_spark.sparsifier.summary import Summary
 class Measured:
     ground: GroundSet  # the sparsifier's elements, then any others that the input has
     records: int
+    skipped: int
     value: float
     whole: float  # F(E)
     linears: list[tuple[float, Array]]  # the constant and the slopes of each bound
@@ -61,11 +61,12 @@ class _Inspector:
             tally.add(f"slopes{index}", slopes)
 
 
-def measure(inputs: Sequence[Records], summary: Summary, members: Array, bounds: Sequence[Bound]) -> Measured:
+def measure(inputs: Sequence[Dataset], summary: Summary, members: Array, bounds: Sequence[Bound]) -> Measured:
     ground = summary.ground
     found = [
-        reduce_blocks(records, _Inspector(records.term.family, members, bounds), ground.labels) for records in inputs
+        reduce_blocks(dataset, _Inspector(dataset.term.family, members, bounds), ground.labels) for dataset in inputs
     ]
+    skipped = count_skipped(found)
     check_not_empty(found)
     records = round(sum(figures.sum("records") for figures in found))
     for family, block in summary.bonus_parts():
@@ -73,7 +74,7 @@ def measure(inputs: Sequence[Records], summary: Summary, members: Array, bounds:
         _Inspector(family, members, bounds)(block, tally)
         found.append(tally.figures())
     others = set().union(*(figures.labels for figures in found)) - set(ground.labels)
-    ground = GroundSet((*ground.labels, *sorted(others)), ground.integers and not others)
+    ground = replace(ground, labels=(*ground.labels, *sorted(others)), integers=ground.integers and not others)
 
     def total(name: str) -> float:
         return sum(figures.sum(name) for figures in found)
@@ -82,6 +83,7 @@ def measure(inputs: Sequence[Records], summary: Summary, members: Array, bounds:
     return Measured(
         ground=ground,
         records=records,
+        skipped=skipped,
         value=total("value"),
         whole=total("whole"),
         linears=[

@@ -3,29 +3,33 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame, Observation
-from pyspark.sql import functions as F
+import pyarrow.compute as pc
 
 from sparsify_spark.arrays import Array, inverse
+from sparsify_spark.columns import to_numpy
 from sparsify_spark.elements import Numbering
+from sparsify_spark.engines.dataset import Dataset
 from sparsify_spark.errors import InputError, some
-from sparsify_spark.inputs.direct import DirectScan, UnfitError
-from sparsify_spark.inputs.records import Records
 from sparsify_spark.objectives.block import Block
-from sparsify_spark.pipeline.draws import Ceiling, Draws
-from sparsify_spark.pipeline.passes import Batches, collect_tables, task_numbers
+from sparsify_spark.pipeline import ids
 from sparsify_spark.pipeline.totals import Census
+from sparsify_spark.records.pairs import joined
+from sparsify_spark.records.reading import Note
+from sparsify_spark.records.stream import Stream
+from sparsify_spark.records.term import Term, points_of
+from sparsify_spark.sparsifier.draws import Draws, Sieve
 from sparsify_spark.sparsifier.importance import Importance
 from sparsify_spark.sparsifier.rows import keep, rows_of
 from sparsify_spark.sparsifier.summary import Method, Summary
-from sparsify_spark.sparsifier.term import Term, points_of, to_numpy
+
+_ROUNDING = 1 + 1e-9  # the ceiling and the importance are worked out in different ways
+_ENOUGH_ROWS = 10_000  # to be worth scoring together
 
 
 def changed(detail: str) -> InputError:
@@ -41,97 +45,112 @@ def check_known(numbering: Numbering, n: int) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Scorer:
-    """What an executor needs to find importances."""
+    """What a task needs to find the draws and the importances."""
 
     term: Term
     labels: tuple[str, ...]
     importance: Importance
+    draws: Draws
+    sieve: Sieve | None
 
-    def scored(self, batches: Batches) -> Iterator[tuple[pa.RecordBatch, Block, Array]]:
+    def drawn(self, stream: Stream) -> Iterator[pa.RecordBatch]:
+        return (batch.append_column("draw", pa.array(self.draws(batch["id"]))) for batch in stream)
+
+    def scored(self, drawn: Iterable[pa.RecordBatch]) -> Iterator[tuple[pa.RecordBatch, Block, Array]]:
+        """The records that may pass the keep test, with their importances."""
         numbering = Numbering(self.labels)
-        for batch in batches:
+        for batch in self._sieved(drawn, self.sieve) if self.sieve else drawn:
             for rows, block in self.term.blocks(batch, numbering):
                 check_known(numbering, len(self.labels))
                 yield batch[rows], block, self.importance.of(self.term.family, block)
+
+    @staticmethod
+    def _sieved(drawn: Iterable[pa.RecordBatch], sieve: Sieve) -> Iterator[pa.RecordBatch]:
+        """Few rows of a batch are left, so those of several are joined."""
+        waiting: list[pa.RecordBatch] = []
+        for batch in drawn:
+            if waiting and (waiting[0].schema != batch.schema or sum(map(len, waiting)) > _ENOUGH_ROWS):
+                yield joined(waiting)
+                waiting = []
+            waiting.append(batch.take(np.flatnonzero(sieve.passes(batch, to_numpy(batch["draw"])))))
+        if waiting:
+            yield joined(waiting)
+
+
+@dataclass(frozen=True)
+class Kept:
+    rows: list[pa.Table]
+    text_ids: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
     """One term, ready to be sampled at any κ."""
 
-    records: Records
+    dataset: Dataset
     census: Census
     summary: Summary
-    scorer: Scorer
+    importance: Importance
     index: int  # of the term
     seed: int
     fingerprint: str  # of the batch
 
-    def draws(self, purpose: str) -> Draws:
-        return Draws.of(self.seed, self.index, purpose, *([] if self.records.term.shape.id else [self.fingerprint]))
+    def draws(self, purpose: str = "keep") -> Draws:
+        if self.dataset.term.shape.id:
+            return Draws.of(self.seed, self.index, purpose)
+        return Draws.of(self.seed, self.index, purpose, self.fingerprint)
 
-    def ceiling(self, kappa: float) -> Ceiling | None:
+    def scorer(self, kappa: float, purpose: str = "keep") -> Scorer:
+        draws = self.draws(purpose)
+        return Scorer(self.dataset.term, self.summary.ground.labels, self.importance, draws, self._sieve(draws, kappa))
+
+    def _sieve(self, draws: Draws, kappa: float) -> Sieve | None:
         if self.summary.method is not Method.SINGLETONS or math.isinf(kappa):
             return None
-        ratios = self.census.peaks * inverse(self.summary.singletons)
-        if self.records.term.family.max_type:
-            return Ceiling(float(ratios.max()))
-        return Ceiling(float(np.sort(ratios)[-self.census.widest :].sum()), float(ratios.max()))
+        ratios = self.census.peaks * inverse(self.summary.singletons) * (kappa * _ROUNDING)
+        if self.dataset.term.family.max_type:
+            return Sieve(draws, float(ratios.max()))
+        return Sieve(draws, float(np.sort(ratios)[-self.census.widest :].sum()), float(ratios.max()))
 
-    def candidates(self, frame: DataFrame, kappa: float, purpose: str = "keep") -> DataFrame:
-        """The records that may pass the keep test, with their draws."""
-        drawn, ceiling = self.draws(purpose).added_to(frame), self.ceiling(kappa)
-        return ceiling.on_frame(drawn, kappa) if ceiling else drawn
-
-    def sample(self, kappa: float) -> list[pa.Table]:
-        prefix = None if self.records.term.shape.id else self.fingerprint[:12]
-        task, source = partial(_kept_rows, self.scorer, self.index, prefix, kappa), self.records.source
-        if not source.files:
-            return self._recounted(task, kappa)
+    def sample(self, kappa: float) -> Kept:
+        dataset, scorer = self.dataset, self.scorer(kappa)
+        prefix = None if dataset.term.shape.id else self.fingerprint[:12]
+        compare_ids = ids.must_be_unique(dataset.term) and self.summary.records <= ids.ALWAYS_COMPARED
+        task = partial(_kept_rows, scorer, self.index, prefix, kappa, compare_ids)
         try:
-            if scan := self.records.direct(ids=True):
-                drawn = partial(_drawn_directly, scan, self.draws("keep"), self.ceiling(kappa), kappa)
-                with suppress(UnfitError):
-                    return collect_tables(task_numbers(self.records, scan), lambda numbers: task(drawn(numbers)))
-            return collect_tables(self.candidates(self.records.frame, kappa), task)
+            found = dataset.collect(task, sieve=None if compare_ids else scorer.sieve)
         finally:
-            if files := source.changed_files():
+            if files := dataset.source.changed_files():
                 raise changed(f"{some(files, 3)} was written or removed")
-
-    def _recounted(self, task: Callable[[Batches], Iterator[pa.Table]], kappa: float) -> list[pa.Table]:
-        """Files show a change in their size and time. Anything else has to be counted again on the way."""
-        recount = Observation()
-        watched = self.records.frame.observe(recount, F.count(F.lit(1)).alias("records"))
-        tables = collect_tables(self.candidates(watched, kappa), task)
-        if tables and (count := recount.get["records"]) != self.census.records:
-            raise changed(f"pass 1 saw {self.census.records:,} records and pass 2 saw {count:,}")
-        return tables
+        if found.rows not in (None, self.census.rows):
+            raise changed(f"pass 1 saw {self.census.rows:,} records and pass 2 saw {found.rows:,}")
+        ids.check_unique(dataset.term, [table for table in found.tables if table.column_names == ids.KEYS])
+        return Kept(
+            rows=[table for table in found.tables if "probability" in table.column_names],
+            text_ids=any(table.column_names == ["text_ids"] for table in found.tables),
+        )
 
 
-def _kept_rows(scorer: Scorer, index: int, prefix: str | None, kappa: float, batches: Batches) -> Iterator[pa.Table]:
-    for batch, block, importances in scorer.scored(batches):
+def _kept_rows(
+    scorer: Scorer, index: int, prefix: str | None, kappa: float, with_keys: bool, stream: Stream
+) -> Iterator[pa.RecordBatch]:
+    """The kept rows; then every record's keys, if they are asked for; then a sign if the ids are text."""
+    keys: list[pa.RecordBatch] = []
+
+    def noting_keys() -> Iterator[pa.RecordBatch]:
+        for batch in scorer.drawn(stream):
+            keys.append(batch.select(ids.KEYS))
+            yield batch
+
+    for batch, block, importances in scorer.scored(noting_keys() if with_keys else scorer.drawn(stream)):
         draws = to_numpy(batch["draw"])
         if len(kept := keep(draws, importances, kappa)):
-            ids = _ids(batch["id"].take(kept), prefix)
+            labels = batch["id"].take(kept).cast(pa.string())
+            labels = labels if prefix is None else pc.binary_join_element_wise(prefix, labels, "-")
             points = points_of(batch)[kept] if scorer.term.candidates else None
-            yield rows_of(index, ids, draws[kept], importances[kept], kappa, block.take(kept), points)
-
-
-def _drawn_directly(scan: DirectScan, draws: Draws, ceiling: Ceiling | None, kappa: float, numbers: Batches) -> Batches:
-    """What `Sampler.candidates` gives. Few rows of a batch are left, so those of several are joined."""
-    waiting: list[pa.RecordBatch] = []
-    for batch in scan.batches(numbers):
-        columns = dict(zip(batch.schema.names, batch.columns, strict=True))
-        drawn = pa.RecordBatch.from_pydict(columns | {"draw": draws.of_integers(to_numpy(batch["id"]))})
-        if waiting and (waiting[0].schema != drawn.schema or sum(map(len, waiting)) > 10_000):
-            yield from pa.Table.from_batches(waiting).combine_chunks().to_batches()
-            waiting = []
-        waiting.append(ceiling.on_batch(drawn, kappa) if ceiling else drawn)
-    if waiting:
-        yield from pa.Table.from_batches(waiting).combine_chunks().to_batches()
-
-
-def _ids(ids: pa.Array, prefix: str | None) -> pa.Array:
-    import pyarrow.compute as pc
-
-    return ids if prefix is None else pc.binary_join_element_wise(prefix, ids.cast(pa.string()), "-")
+            yield from rows_of(
+                index, labels, draws[kept], importances[kept], kappa, block.take(kept), points
+            ).to_batches()
+    yield from keys
+    if Note.TEXT_IDS in stream.notes:
+        yield pa.RecordBatch.from_pydict({"text_ids": [True]})

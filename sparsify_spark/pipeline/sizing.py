@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from sparsify_spark.arrays import Array
-from sparsify_spark.pipeline import tally as tallies
-from sparsify_spark.pipeline.passes import Batches, combined, map_batches
-from sparsify_spark.pipeline.sampling import Sampler
-from sparsify_spark.pipeline.tally import Tally
+from sparsify_spark.columns import to_numpy
+from sparsify_spark.pipeline.sampling import Sampler, Scorer
+from sparsify_spark.pipeline.tally import Figures, Tally
+from sparsify_spark.records.stream import Stream
 from sparsify_spark.sparsifier.rows import keep
 from sparsify_spark.sparsifier.size_curve import SizeCurve
-from sparsify_spark.sparsifier.term import to_numpy
 
 _PER_OCTAVE = 8
 _BUCKETS = 400 * _PER_OCTAVE  # importances from 1 down to 2^-400
@@ -35,7 +36,7 @@ def memory_ceiling(samplers: Sequence[Sampler], records: float) -> float:
 
 
 def _bytes(sampler: Sampler, records: Any, entries: Any) -> Any:
-    candidates = sampler.records.term.candidates
+    candidates = sampler.dataset.term.candidates
     return records * (_ROW_BYTES + (16 * candidates.coordinates.shape[1] if candidates else 0)) + entries * _ENTRY_BYTES
 
 
@@ -48,20 +49,20 @@ def size_curve(samplers: Sequence[Sampler], size: int) -> SizeCurve:
 
 
 def _pilot(sampler: Sampler, kappa: float) -> list[Array]:
-    scorer = sampler.scorer
-
-    def task(batches: Batches) -> Batches:
-        tally = Tally()
-        for batch, block, importances in scorer.scored(batches):
-            kept = keep(to_numpy(batch["draw"]), importances, min(kappa, 1e300))
-            importances = importances[kept]
-            stands_for = 1 / np.minimum(kappa * importances, 1.0)
-            buckets = np.minimum(-_PER_OCTAVE * np.log2(importances), _BUCKETS - 1).astype(int)
-            entries = block.record_sum(block.values > 0)[kept]
-            for name, amounts in {"count": np.ones(len(kept)), "sum": importances, "entries": entries}.items():
-                np.add.at(tally.table(name, _BUCKETS), buckets, stands_for * amounts)
-        yield from tally.batches()
-
-    figures = combined(map_batches(sampler.candidates(sampler.records.frame, kappa, "pilot"), task, tallies.SCHEMA))
+    scorer = sampler.scorer(kappa, "pilot")
+    figures = Figures(sampler.dataset.reduce(partial(_histogram, scorer, kappa), ids=True, sieve=scorer.sieve))
     counts, sums, entries = (figures.table(name, _BUCKETS) for name in ("count", "sum", "entries"))
     return [counts, sums, _bytes(sampler, counts, entries)]
+
+
+def _histogram(scorer: Scorer, kappa: float, stream: Stream) -> Iterator[pa.RecordBatch]:
+    tally = Tally()
+    for batch, block, importances in scorer.scored(scorer.drawn(stream)):
+        kept = keep(to_numpy(batch["draw"]), importances, min(kappa, 1e300))
+        importances = importances[kept]
+        stands_for = 1 / np.minimum(kappa * importances, 1.0)
+        buckets = np.minimum(-_PER_OCTAVE * np.log2(importances), _BUCKETS - 1).astype(int)
+        entries = block.record_sum(block.values > 0)[kept]
+        for name, amounts in {"count": np.ones(len(kept)), "sum": importances, "entries": entries}.items():
+            np.add.at(tally.table(name, _BUCKETS), buckets, stands_for * amounts)
+    return tally.batches()

@@ -1,4 +1,4 @@
-"""Sums and maxima that tasks work out apart, and Spark then combines."""
+"""Sums and maxima that tasks work out apart, and the engine then combines."""
 
 from __future__ import annotations
 
@@ -10,9 +10,7 @@ import pyarrow as pa
 
 from sparsify_spark.arrays import Array, padded
 from sparsify_spark.elements import GroundSet, Numbering
-
-SCHEMA = "name string, element string, slot long, value double"
-_ARROW = pa.schema({"name": pa.string(), "element": pa.string(), "slot": pa.int64(), "value": pa.float64()})
+from sparsify_spark.engines.dataset import FIGURES
 
 
 class Tally:
@@ -53,15 +51,15 @@ class Tally:
             yield _batch(name, table[slots], slots=slots)
 
     def figures(self) -> Figures:
-        """This tally alone, as if Spark had combined it."""
+        """This tally alone, as if an engine had combined it."""
         rows = (row.values() for batch in self.batches() for row in batch.to_pylist())
         return Figures((*key, value, value) for *key, value in rows)
 
 
 def _batch(name: str, values: Any, elements: Any = None, slots: Any = None) -> pa.RecordBatch:
     columns = ([name] * len(values), elements, slots, values)
-    arrays = [pa.array([None] * len(values) if c is None else c, f.type) for c, f in zip(columns, _ARROW, strict=True)]
-    return pa.RecordBatch.from_arrays(arrays, schema=_ARROW)
+    arrays = [pa.array([None] * len(values) if c is None else c, f.type) for c, f in zip(columns, FIGURES, strict=True)]
+    return pa.RecordBatch.from_arrays(arrays, schema=FIGURES)
 
 
 class Figures:

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from pyspark.sql import functions as F
 
 from sparsify_spark.arrays import Array
 from sparsify_spark.elements import GroundSet
+from sparsify_spark.engines.dataset import Dataset
 from sparsify_spark.errors import InputError
-from sparsify_spark.inputs.records import Records
 from sparsify_spark.objectives.block import Block, SparseBlock
 from sparsify_spark.objectives.family import Family
-from sparsify_spark.pipeline.passes import collect_figures, reduce_blocks, reduce_directly
+from sparsify_spark.pipeline.passes import check_not_empty, count_skipped, noted, reduce_blocks
 from sparsify_spark.pipeline.tally import Figures, Tally
+from sparsify_spark.records.reading import Note
 from sparsify_spark.sparsifier.summary import Summary
 
 
@@ -24,17 +24,20 @@ from sparsify_spark.sparsifier.summary import Summary
 class Census:
     """What pass 1 saw of one term."""
 
+    rows: int
+    skipped: int
     records: int
     entries: int
     widest: int  # the most entries in one record
     peaks: Array  # the largest f_i({j}) of each element, without the weights
 
 
-def first_pass(inputs: Sequence[Records], bonus: Mapping[str, float]) -> tuple[Summary, list[Census]]:
-    found = [_reduced(records) for records in inputs]
+def first_pass(inputs: Sequence[Dataset], bonus: Mapping[str, float]) -> tuple[Summary, list[Census]]:
+    found = [reduce_blocks(dataset, partial(_visit, dataset.term.family)) for dataset in inputs]
+    count_skipped(found)
     check_not_empty(found)
-    labels = set(bonus).union(*(figures.labels for figures in found), *(records.declared for records in inputs))
-    ground = GroundSet.of(labels, text=any(records.text_elements for records in inputs))
+    ground = _ground(inputs, found, bonus)
+    bonus = {ground.spelled(label): value for label, value in bonus.items()}
     summary = Summary(
         ground,
         totals=np.sum([figures.sums("total", ground) for figures in found], axis=0),
@@ -49,22 +52,21 @@ def first_pass(inputs: Sequence[Records], bonus: Mapping[str, float]) -> tuple[S
         )
     if not np.isfinite(summary.totals).all():
         raise InputError("The totals overflow. Scale the weights or the values down.")
-    return summary, [
-        Census(round(f.sum("records")), round(f.sum("entries")), round(f.max("widest")), f.maxima("peak", ground))
-        for f in found
-    ]
+    return summary, [_census(figures, ground) for figures in found]
 
 
-def check_not_empty(found: Sequence[Figures]) -> None:
-    if not all(figures.sum("records") for figures in found):
-        raise InputError("The input is empty: it has no records. Check the path, and --where if you gave one.")
+def _ground(inputs: Sequence[Dataset], found: Sequence[Figures], bonus: Mapping[str, float]) -> GroundSet:
+    declared = [dataset.term.candidates.ground for dataset in inputs if dataset.term.candidates]
+    text = any(noted(figures, Note.TEXT_ELEMENTS) for figures in found) or any(ground.text for ground in declared)
+    decimals = any(noted(figures, Note.DECIMAL_ELEMENTS) for figures in found) or any(g.decimals for g in declared)
+    labels = set().union(*(figures.labels for figures in found), *(dataset.declared for dataset in inputs))
+    ground = GroundSet.of(labels, text=text, decimals=decimals)
+    return GroundSet.of(labels.union(map(ground.spelled, bonus)), text=text, decimals=decimals) if bonus else ground
 
 
-def _reduced(records: Records) -> Figures:
-    visit = partial(_visit, records.term.family)
-    if _plain_lists(records):
-        return reduce_directly(records, visit) or _in_sql(records)
-    return reduce_blocks(records, visit)
+def _census(figures: Figures, ground: GroundSet) -> Census:
+    counts = {name: round(figures.sum(name)) for name in ("rows", "skipped", "records", "entries")}
+    return Census(**counts, widest=round(figures.max("widest")), peaks=figures.maxima("peak", ground))
 
 
 def _visit(family: Family, block: Block, tally: Tally) -> None:
@@ -75,30 +77,3 @@ def _visit(family: Family, block: Block, tally: Tally) -> None:
     tally.add("useful", np.count_nonzero(block.record_sum(singletons) * block.weights))
     tally.add("entries", block.values.size)
     tally.top("widest", block.widths.max() if isinstance(block, SparseBlock) else len(block.elements))
-
-
-def _plain_lists(records: Records) -> bool:
-    """Whether every f_i({j}) is 1, which Spark can count without crossing into Python."""
-    return records.term.family.max_type and {*records.content.columns} <= {"elements", "weight"}
-
-
-def _in_sql(records: Records) -> Figures:
-    weight = F.col("weight") if "weight" in records.frame.columns else F.lit(1.0)
-    entries = records.content.select(weight.alias("weight"), F.posexplode_outer(F.array_distinct("elements")))
-    first = F.col("pos") == 0
-    counts = entries.groupBy("col").agg(
-        F.sum("weight"), F.count("*"), F.count_if(first), F.count_if(first & (F.col("weight") > 0)), F.max("pos")
-    )
-    rows = collect_figures(counts)
-    filled = [row for row in rows if row[0] is not None]  # the null group counts the empty lists
-    numbers = {
-        "records": sum(count if element is None else firsts for element, _, count, firsts, _, _ in rows),
-        "useful": sum(row[4] for row in filled),
-        "entries": sum(row[2] for row in filled),
-        "widest": max((row[5] + 1 for row in filled), default=0),
-    }
-    return Figures(
-        [(name, None, None, number, number) for name, number in numbers.items()]
-        + [("total", str(row[0]), None, row[1], row[1]) for row in filled]
-        + [("peak", str(row[0]), None, 1.0, 1.0) for row in filled]
-    )

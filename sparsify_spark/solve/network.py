@@ -16,9 +16,9 @@ from scipy.sparse import csr_matrix
 
 from sparsify_spark.arrays import Array
 from sparsify_spark.errors import InputError
+from sparsify_spark.max_flow import least_cut
 from sparsify_spark.objectives.block import SparseBlock
 from sparsify_spark.objectives.cuts import HEAD, TAIL, Cut, directed_edges
-from sparsify_spark.objectives.flow import least_cut
 from sparsify_spark.solve.function import SetFunction
 
 MAX_ARCS = 30_000_000

@@ -1,10 +1,12 @@
 """Publishing files in a folder so that a reader sees the old set or the new one, on any file system.
 
-Every part gets a name that no other run has, and the manifest, which names the parts, is replaced last.
+Every part gets a name that no other run has, and the manifest, which names the parts, is replaced last. Where a rename
+deletes its target first, as on HDFS, the new manifest is found under its waiting name until it has moved.
 """
 
 from __future__ import annotations
 
+import errno
 import hashlib
 import json
 import os
@@ -20,7 +22,10 @@ from sparsify_spark.files.location import Location
 
 MANIFEST = "manifest.json"
 FORMAT = "sparsify-spark"
-_OURS = re.compile(r"(records|elements|table|(candidates|penalty)\d+)-[0-9a-f]{32}\.parquet|manifest-[0-9a-f]{32}\.tmp")
+_WAITING = re.compile(r"manifest-[0-9a-f]{32}\.json")
+_PART = re.compile(r"(records|elements|table|(candidates|penalty)\d+)-[0-9a-f]{32}\.parquet")
+_OURS = re.compile(rf"{_PART.pattern}|{_WAITING.pattern}|manifest-[0-9a-f]{{32}}\.tmp")
+_LOOKS = 5
 _ABANDONED_SECONDS = 6 * 3600  # without a lock, a younger leftover may belong to a writer at work
 
 
@@ -34,7 +39,7 @@ def check_target(folder: Location, overwrite: bool) -> None:
         current = _current(folder)
         if not (ours if current is None else current.get("format") == FORMAT):
             raise InputError(f"{folder / MANIFEST} exists and is not a sparsifier's. Give --out another folder.")
-    if len(names) > len(ours) and not overwrite:
+    if not overwrite and (len(names) > len(ours) or any(map(_WAITING.fullmatch, names))):
         raise InputError(f"The output {folder} exists. Add --overwrite to replace it, or give --out another folder.")
 
 
@@ -48,24 +53,28 @@ def publish(folder: Location, manifest: Mapping[str, Any], parts: Mapping[str, m
     text = json.dumps({"format": FORMAT, **manifest, "parts": listed}, indent=2, ensure_ascii=False, allow_nan=False)
     try:
         check_target(folder, overwrite)
-        if _has_folders(folder):
+        if folder.has_folders:
             folder.system.create_dir(folder.path)
         with _lock(folder) as alone:
             for role, data in parts.items():
                 _write(folder / str(listed[role]["file"]), data)
             check_target(folder, overwrite)  # another writer may have finished in the meantime
             replaced = _files_of(_current(folder))
-            _replace(folder / MANIFEST, folder / f"manifest-{token}.tmp", (text + "\n").encode())
+            _replace_manifest(folder, token, (text + "\n").encode(), first=not replaced)
             _clean(folder, replaced, alone)
     except OSError as error:
         raise InputError(f"The output {folder} cannot be written: {error}. Give --out another folder.") from None
     return listed
 
 
+def is_published(folder: Location) -> bool:
+    return folder.is_folder() and _manifest_bytes(folder) is not None
+
+
 def read_manifest(folder: Location) -> dict[str, Any]:
     if not folder.exists():
         raise InputError(f"{folder} does not exist. Give the folder that `build` wrote.")
-    if not folder.is_folder() or not (folder / MANIFEST).exists():
+    if not is_published(folder):
         raise InputError(f"{folder} is not a sparsifier: it has no {MANIFEST}. Give the folder that `build` wrote.")
     manifest = _current(folder)
     if manifest is None or manifest.get("format") != FORMAT:
@@ -74,7 +83,7 @@ def read_manifest(folder: Location) -> dict[str, Any]:
 
 
 def read_part(folder: Location, part: Mapping[str, Any]) -> bytes:
-    if not _OURS.fullmatch(part["file"]):
+    if not _PART.fullmatch(part["file"]):
         raise InputError(f"{folder / MANIFEST} names a part {part['file']!r} that cannot be one. Build it again.")
     file = folder / part["file"]
     try:
@@ -88,10 +97,22 @@ def read_part(folder: Location, part: Mapping[str, Any]) -> bytes:
     return data
 
 
+def _manifest_bytes(folder: Location) -> bytes | None:
+    """A writer may finish its move between any two of these steps, so a miss is final only if it repeats."""
+    for _ in range(_LOOKS):
+        with suppress(FileNotFoundError):
+            return (folder / MANIFEST).read()
+        with suppress(FileNotFoundError):
+            waiting = [info for info in folder.children() if _WAITING.fullmatch(info.base_name)]
+            if waiting:
+                return (folder / max(waiting, key=lambda info: info.mtime_ns or 0).base_name).read()
+    return None
+
+
 def _current(folder: Location) -> dict[str, Any] | None:
     try:
-        manifest = json.loads((folder / MANIFEST).read())
-    except (FileNotFoundError, ValueError):
+        manifest = json.loads(_manifest_bytes(folder) or b"")
+    except ValueError:
         return None
     return manifest if isinstance(manifest, dict) else {}
 
@@ -103,10 +124,6 @@ def _files_of(manifest: dict[str, Any] | None) -> set[str]:
         return set()
 
 
-def _has_folders(folder: Location) -> bool:
-    return folder.system.type_name not in ("s3", "gcs", "abfs")
-
-
 def _write(file: Location, data: bytes | memoryview) -> None:
     if not file.local:
         file.write(data)
@@ -114,15 +131,22 @@ def _write(file: Location, data: bytes | memoryview) -> None:
     with open(file.path, "wb") as stream:
         stream.write(data)
         stream.flush()
-        os.fsync(stream.fileno())  # the manifest must not reach the disk before its parts
+        try:
+            os.fsync(stream.fileno())  # the manifest must not reach the disk before its parts
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):  # as a mounted object store may say
+                raise
 
 
-def _replace(file: Location, scratch: Location, data: bytes) -> None:
-    if not _has_folders(file):  # an object appears whole or not at all
-        file.write(data)
+def _replace_manifest(folder: Location, token: str, data: bytes, *, first: bool) -> None:
+    if not folder.has_folders:  # an object appears whole or not at all
+        (folder / MANIFEST).write(data)
         return
+    scratch, waiting = folder / f"manifest-{token}.tmp", folder / f"manifest-{token}.json"
     _write(scratch, data)
-    file.system.move(scratch.path, file.path)
+    if not first:
+        folder.system.move(scratch.path, waiting.path)
+    folder.system.move((scratch if first else waiting).path, (folder / MANIFEST).path)
 
 
 def _clean(folder: Location, replaced: set[str], alone: bool) -> None:

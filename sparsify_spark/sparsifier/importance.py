@@ -8,9 +8,9 @@ from typing import Protocol
 import numpy as np
 
 from sparsify_spark.arrays import Array, inverse
+from sparsify_spark.max_flow import all_least_cuts
 from sparsify_spark.objectives.block import Block
 from sparsify_spark.objectives.family import Family, largest_sum
-from sparsify_spark.objectives.flow import all_least_cuts
 from sparsify_spark.sparsifier.listing import ByListing
 from sparsify_spark.sparsifier.pairs import ByLeastCuts
 from sparsify_spark.sparsifier.summary import Method, Summary

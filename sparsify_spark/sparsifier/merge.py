@@ -14,6 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from sparsify_spark.arrays import Array
+from sparsify_spark.columns import to_numpy
 from sparsify_spark.elements import GroundSet
 from sparsify_spark.errors import InputError, refuse
 from sparsify_spark.objectives.cuts import is_cut
@@ -25,7 +26,6 @@ from sparsify_spark.sparsifier.request import Sampling
 from sparsify_spark.sparsifier.sample import Sample
 from sparsify_spark.sparsifier.size_curve import SizeCurve
 from sparsify_spark.sparsifier.summary import Method, Summary
-from sparsify_spark.sparsifier.term import to_numpy
 
 
 def merge_samples(named: Sequence[tuple[str, Sample]], thinning: Sampling | None = None) -> Sample:
@@ -35,7 +35,8 @@ def merge_samples(named: Sequence[tuple[str, Sample]], thinning: Sampling | None
     _check_disjoint(named)
     samples = [sample for _, sample in named]
     labels = (label for sample in samples for label in sample.summary.ground.labels)
-    ground = GroundSet.of(labels, text=not all(sample.summary.ground.integers for sample in samples))
+    grounds = [sample.summary.ground for sample in samples]
+    ground = GroundSet.of(labels, text=any(g.text for g in grounds), decimals=any(g.decimals for g in grounds))
     k = min((sample.k for sample in samples if sample.k is not None), default=None)
     kappa = min(sample.kappa for sample in samples)
     merged = replace(
@@ -50,6 +51,8 @@ def merge_samples(named: Sequence[tuple[str, Sample]], thinning: Sampling | None
         k=k,
         batches=tuple(batch for sample in samples for batch in sample.batches),
         reading=tuple(map(_joint_reading, zip(*(sample.reading for sample in samples), strict=True))),
+        engine=None,
+        passes=None,
         answer=None,
         records_path=None,
     )

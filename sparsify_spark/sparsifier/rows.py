@@ -9,9 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 from sparsify_spark.arrays import Array
+from sparsify_spark.columns import to_numpy
 from sparsify_spark.elements import GroundSet, Numbering
 from sparsify_spark.objectives.block import Block, SparseBlock
-from sparsify_spark.sparsifier.term import Term, to_numpy
+from sparsify_spark.records.term import Term
 
 SCHEMA = pa.schema(
     {

@@ -11,11 +11,12 @@ import numpy as np
 import pyarrow as pa
 
 from sparsify_spark.arrays import Array, inverse
+from sparsify_spark.columns import to_numpy
 from sparsify_spark.objectives.block import Block
+from sparsify_spark.records.term import Term
 from sparsify_spark.sparsifier import rows as stored
 from sparsify_spark.sparsifier.guarantee import Guarantee
 from sparsify_spark.sparsifier.summary import Summary
-from sparsify_spark.sparsifier.term import Term, to_numpy
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ class Sample:
     batches: tuple[Batch, ...] = ()
     reading: tuple[dict[str, Any], ...] = ()  # each term's reading options, which `certify` reuses
     worst_error: float = 0.0  # the largest of `singleton_errors`
+    engine: str | None = None  # on which it was built; a merge has none
+    passes: int | None = None
     answer: dict[str, Any] | None = None  # the result of the `run` that built it, for the report
     records_path: str | None = None
 

@@ -8,18 +8,19 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from sparsify_spark.columns import to_numpy
 from sparsify_spark.elements import GroundSet
 from sparsify_spark.errors import InputError
 from sparsify_spark.files.location import Location
 from sparsify_spark.objectives import stored_family
 from sparsify_spark.objectives.cuts import HypergraphCut, Tabulated
 from sparsify_spark.objectives.distances import Candidates
+from sparsify_spark.records.shape import Shape
+from sparsify_spark.records.term import Term
 from sparsify_spark.sparsifier import folder as folders
 from sparsify_spark.sparsifier.rows import SCHEMA, points_in
 from sparsify_spark.sparsifier.sample import Batch, Sample
-from sparsify_spark.sparsifier.shape import Shape
 from sparsify_spark.sparsifier.summary import Method, Summary
-from sparsify_spark.sparsifier.term import Term, to_numpy
 
 FORMAT_VERSION = 1
 _REPETITIVE = ["term", "elements.list.element"]  # trying a dictionary on any other column only takes time
@@ -81,6 +82,9 @@ def _manifest(sample: Sample) -> dict[str, Any]:
             for term, reading in zip(sample.terms, sample.reading, strict=True)
         ],
         "batches": [asdict(batch) for batch in sample.batches],
+        "decimal_elements": sample.summary.ground.decimals,
+        "engine": sample.engine,
+        "passes": sample.passes,
         "answer": sample.answer,
     }
 
@@ -96,7 +100,7 @@ def _sample(folder: Location, manifest: dict[str, Any]) -> Sample:
         for role, part in manifest["parts"].items()
     }
     summary = Summary(
-        ground=_ground(tables["elements"]),
+        ground=replace(_ground(tables["elements"]), decimals=manifest.get("decimal_elements", False)),
         totals=to_numpy(tables["elements"]["total"]),
         records=manifest["records"],
         useful=manifest["useful_records"],
@@ -115,6 +119,8 @@ def _sample(folder: Location, manifest: dict[str, Any]) -> Sample:
         seed=manifest["seed"],
         batches=tuple(Batch(**batch) for batch in manifest["batches"]),
         reading=tuple(term["reading"] for term in manifest["terms"]),
+        engine=manifest.get("engine"),
+        passes=manifest.get("passes"),
         answer=manifest.get("answer"),
         worst_error=manifest["worst_singleton_error"],
         records_path=str(folder / manifest["parts"]["records"]["file"]),

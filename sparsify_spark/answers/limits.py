@@ -1,0 +1,90 @@
+"""The limits on a set, in the user's ids, and the constraints that they make on a ground set."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sparsify_spark.elements import GroundSet
+from sparsify_spark.errors import InputError, refuse, some
+from sparsify_spark.progress import warn
+from sparsify_spark.solve.constraints import Constraints, Groups, Knapsack, Matroid, graphic_matroid
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Read and checked before any pass, when the elements are not known yet."""
+
+    k: int | None = None
+    require: Sequence[object] = ()
+    exclude: Sequence[object] = ()
+    costs: Mapping[str, float] | None = None
+    budget: float = math.inf
+    groups: Mapping[str, tuple[float, set[str]]] | None = None  # each group's limit and elements
+    forest: Mapping[str, tuple[str, str]] | None = None
+    independent: Callable[[list[Any]], bool] | None = None
+    share: float | None = None
+
+    @property
+    def bounded(self) -> bool:
+        """Whether they put any end to a selection."""
+        ends = (self.k, self.costs, self.groups, self.forest, self.independent, self.share)
+        return any(end is not None for end in ends)
+
+    def on(self, ground: GroundSet) -> Constraints:
+        """The constraints, once it is certain that some set meets them."""
+        excluded = tuple(ground.indices(self.exclude, "--exclude"))
+        matroids = []
+        if self.forest is not None:
+            edges = {ground.spelled(label): ends for label, ends in self.forest.items()}
+            _note_unknown(edges, ground, "--forest")
+            matroids.append(graphic_matroid([edges.get(label) for label in ground.labels], "--forest"))
+        if test := self.independent:
+            matroids.append(Matroid("--independent", lambda members: bool(test(ground.ids(members)))))
+        constraints = Constraints(
+            n=len(ground),
+            k=self.k,
+            required=tuple(ground.indices(self.require, "--require")),
+            excluded=excluded,
+            groups=self._groups_on(ground),
+            knapsack=self._knapsack_on(ground, set(excluded)),
+            matroids=tuple(matroids),
+        )
+        clashes = constraints.clashes(constraints.required)
+        refuse([f"--require clashes with {clash}. Require fewer elements, or loosen that." for clash in clashes])
+        return constraints
+
+    def _knapsack_on(self, ground: GroundSet, excluded: set[int]) -> Knapsack | None:
+        if self.costs is None:
+            return None
+        costs = {ground.spelled(label): cost for label, cost in self.costs.items()}
+        missing = [label for at, label in enumerate(ground.labels) if label not in costs and at not in excluded]
+        if missing:
+            raise InputError(f"--costs has no cost for {some(missing)}. Add their rows, or --exclude them.")
+        return Knapsack(np.array([costs.get(label, 0.0) for label in ground.labels]), self.budget)
+
+    def _groups_on(self, ground: GroundSet) -> Groups | None:
+        if self.groups is None:
+            return None
+        limits = [limit for limit, _ in self.groups.values()]
+        members = [set(map(ground.spelled, labels)) for _, labels in self.groups.values()]
+        _note_unknown(set().union(*members), ground, "--groups")
+        known = ground.position
+        pairs = sorted((at, known[label]) for at, labels in enumerate(members) for label in labels if label in known)
+        group, element = np.array(pairs, dtype=np.intp).T
+        return Groups(list(self.groups), np.array(limits), group, element)
+
+
+def _note_unknown(labels: Any, ground: GroundSet, source: str) -> None:
+    """A misspelt element would escape its limit without a sign."""
+    unknown = sorted(label for label in labels if label not in ground.position)
+    if len(unknown) == len(labels):
+        raise InputError(
+            f"{source} names none of the elements, but {some(unknown, 5)}. Use ids like {some(ground.labels, 5)}."
+        )
+    if unknown:
+        warn(f"{source} names elements that are not in the data: {some(unknown)}.")

@@ -1,0 +1,84 @@
+"""Maximising on a sample."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsify_spark.answers import wording
+from sparsify_spark.answers.describing import function_of, result_of
+from sparsify_spark.answers.limits import Limits
+from sparsify_spark.answers.result import Result
+from sparsify_spark.errors import InputError
+from sparsify_spark.objectives.cuts import is_cut
+from sparsify_spark.progress import step, warn
+from sparsify_spark.solve.constraints import Constraints
+from sparsify_spark.solve.greedy import gains_in_order
+from sparsify_spark.solve.linear import feasible_sets, most_elements
+from sparsify_spark.solve.maximize import Solver
+from sparsify_spark.sparsifier.sample import Sample
+
+NOT_MAXIMISED = "A cut is minimised, and takes no -k or other limit. Use `minimize`, or `run` with --source and --sink."
+UNBOUNDED = "Nothing limits the selection. Give -k, or --costs and --budget, or --groups, or --share."
+
+
+@dataclass(frozen=True)
+class Search:
+    optimizer: str | None = None
+    seed: int = 0
+    time_limit: float | None = None
+
+
+def selection(sample: Sample, limits: Limits, search: Search) -> Result:
+    if any(is_cut(term.family) for term in sample.terms):
+        raise InputError(NOT_MAXIMISED)
+    # On a sample, noise decides greedy's near-ties, and one early pick can spoil the later ones. Swaps repair that.
+    optimizer = search.optimizer or ("lazy" if sample.lossless else "swaps")
+    constraints = limits.on(sample.summary.ground)
+    with step("Selecting"):
+        function = function_of(sample)
+        solver = Solver.timed(function, optimizer, search.seed, search.time_limit)
+        solution = solver.fewest(constraints, limits.share) if limits.share else solver.maximize(constraints)
+    members = solution.members
+
+    approximation, share = None, None
+    if limits.share:
+        share = function.value(members) / function.value(range(sample.n))
+        guarantee = wording.of_fewest(sample, solution, sample.protects(list(range(sample.n))))
+    else:
+        _note_early_stop(members, constraints)
+        protected = _all_protected(sample, constraints)
+        if solution.ratio and protected and sample.eta < 1:
+            approximation = solution.ratio * (1 - sample.eta) / (1 + sample.eta)
+        guarantee = wording.of_maximum(sample, solution, approximation, protected)
+    return result_of(
+        sample,
+        members,
+        gains=gains_in_order(function, members),
+        optimizer=optimizer,
+        approximation=approximation,
+        guarantee=guarantee,
+        gap=solution.gap,
+        share=share,
+        cost=constraints.knapsack.spent(members) if constraints.knapsack else None,
+    )
+
+
+def _note_early_stop(members: list[int], constraints: Constraints) -> None:
+    if constraints.k is not None and len(members) < constraints.k:
+        fitting = np.flatnonzero(constraints.open_to(members)).tolist()
+        useless = constraints.only_counts or any(constraints.admits(members, element) for element in fitting)
+        reason = "adds any value" if useless else "fits the constraints"
+        warn(f"Selection stopped early, at {len(members)} of {constraints.k}: no other element {reason}.")
+    elif not members:
+        warn("Nothing was selected: no element with any value fits the constraints.")
+
+
+def _all_protected(sample: Sample, constraints: Constraints) -> bool:
+    """A guarantee compares the answer with the best feasible set, so the sparsifier must protect them all."""
+    if sample.lossless:
+        return True
+    if (listed := sample.summary.listed) is not None:
+        return bool(listed.all() or listed[feasible_sets(constraints)].all())
+    return sample.k is None or most_elements(constraints) <= sample.k

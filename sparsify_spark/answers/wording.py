@@ -1,0 +1,70 @@
+"""The guarantees in plain words."""
+
+import math
+
+from sparsify_spark.solve.maximize import Solution
+from sparsify_spark.sparsifier.sample import Sample
+
+
+def at_least(share: float) -> str:
+    """A percentage rounded down, as befits a promise."""
+    return f"{math.floor(share * 10_000 + 1e-6) / 100:g}%"
+
+
+def promise(sample: Sample) -> str:
+    """What the sparsifier guarantees."""
+    if sample.lossless:
+        return "Every record that matters was kept, so the estimate of any set is its exact value."
+    if sample.eta >= 1:
+        return "The sample is too small to guarantee its estimates."
+    sets = "every set" if sample.k is None else f"every set of at most {sample.k} elements"
+    if (listed := sample.summary.listed) is not None and not listed.all():
+        sets = f"each of the {listed.sum():,} sets within the build's limits"
+    return f"{chance(sample)}, the estimate of {sets} is within {100 * sample.eta:.3g}% of its exact value."
+
+
+def chance(sample: Sample) -> str:
+    return f"With probability {100 * (1 - sample.delta):.10g}%"
+
+
+def of_maximum(sample: Sample, solution: Solution, approximation: float | None, protected: bool) -> str:
+    if not solution.ratio:
+        return "No share of the best value is promised for this objective, optimizer and constraints."
+    if approximation is None:
+        why = "is too small to promise" if protected else "does not protect every feasible set, so it cannot promise"
+        return f"The set has at least {at_least(solution.ratio)} of the best estimate. The sparsifier {why} more."
+    if approximation == 1:
+        return "No feasible set is worth more."
+    ending = " on average." if solution.in_expectation else "."
+    claim = f"set has at least {at_least(approximation)} of the best value{ending}"
+    return f"The {claim}" if sample.lossless else f"{chance(sample)}, the {claim}"
+
+
+def of_fewest(sample: Sample, solution: Solution, protected: bool) -> str:
+    if solution.size_factor is None:
+        size = "The set reaches the share, but a smaller one may too."
+    elif solution.size_factor == 1:
+        size = "No smaller set reaches the share."
+    else:
+        size = f"The set is at most {solution.size_factor:.3g} times as large as the smallest that reaches the share."
+    if sample.lossless:
+        return size
+    rest = promise(sample) if protected else "The set of all elements is not protected, so the share has no guarantee."
+    return f"{size} That speaks of estimates. {rest}"
+
+
+def of_minimum(sample: Sample, approximation: float | None) -> str:
+    if approximation is None:
+        return "The set has the least estimate. The sparsifier does not protect all sets, so it cannot promise more."
+    if sample.lossless:
+        return "No allowed set costs less."
+    return f"{chance(sample)}, the set costs at most {1 / approximation:.4g} times the least possible."
+
+
+def of_cut(sample: Sample, value: float, bound: float, unasked: bool) -> str:
+    least = "the global least cut" if unasked else "the least possible"
+    claim = f"costs at most {value / bound:.4g} times {least}" if bound else f"is compared with {least}, which is 0"
+    sentence = f"The set {claim}." if sample.lossless else f"{chance(sample)}, the set {claim}."
+    if unasked and value > bound * 2:
+        return f"{sentence} Give --source and --sink to compare it with the cuts between them."
+    return sentence

@@ -1,0 +1,192 @@
+"""The Arrow engine: the tasks run on this machine's cores, with no JVM.
+
+They run in threads. Arrow and NumPy release the interpreter's lock, and a thread needs no main guard and no pickle,
+so a user's objective works wherever it was defined.
+"""
+
+from __future__ import annotations
+
+import os
+import threading
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from itertools import chain
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from threadpoolctl import threadpool_limits
+
+from sparsify_spark.elements import check_count
+from sparsify_spark.engines.dataset import FIGURE_KEYS, FIGURES, Collected, Dataset, Task
+from sparsify_spark.errors import InputError
+from sparsify_spark.files.location import Location
+from sparsify_spark.files.parts import Split, packed, splits_of
+from sparsify_spark.files.source import Source
+from sparsify_spark.records.pairs import by_id, joined, run_starts
+from sparsify_spark.records.reading import Reading
+from sparsify_spark.records.stream import Stream, divided
+from sparsify_spark.records.term import Term
+from sparsify_spark.sparsifier.draws import Sieve
+
+MAX_GROUPED_BYTES = 1 << 30  # of a long table's pairs; sorting them takes three times as much
+_SMALL_INPUT_BYTES = 32 << 20  # on disk: such an input is parsed once, and held for the later passes
+_MAX_HELD_BYTES = 256 << 20
+_SLICE_ROWS = 1 << 15
+_TASKS_A_CORE = 4
+
+Share = Callable[[], Iterable[pa.RecordBatch]]  # one task's checked batches
+Found = TypeVar("Found")
+
+
+class TooLargeError(Exception):
+    """The rows do not fit in the memory that is allowed for them."""
+
+
+class ArrowDataset(Dataset):
+    engine = "arrow"
+
+    def __init__(self, term: Term, source: Source) -> None:
+        """A long table is grouped here, and raises TooLargeError if it cannot be."""
+        super().__init__(term, source, source.parts(Reading(term).wanted))
+        self._splits = splits_of(self.parts)
+        self._held: list[pa.RecordBatch] | None = None
+        if term.shape.element:
+            self._held = _grouped(self._loaded(MAX_GROUPED_BYTES))
+        elif source.files and sum(part.size for part in self.parts) <= _SMALL_INPUT_BYTES:
+            with suppress(TooLargeError):
+                self._held = [piece for batch in self._loaded(_MAX_HELD_BYTES) for piece in _slices(batch)]
+
+    def reduce(self, task: Task, *, ids: bool = False, sieve: Sieve | None = None) -> Iterable[Sequence[Any]]:
+        combined = _with_maxima(FIGURES.empty_table())
+        for figures in self._pass(lambda stream: pa.Table.from_batches(list(task(stream)), FIGURES), ids=ids):
+            groups = pa.concat_tables([combined, _with_maxima(figures)]).group_by(FIGURE_KEYS, use_threads=False)
+            sums = groups.aggregate([("value", "sum"), ("most", "max")])
+            combined = sums.select([*FIGURE_KEYS, "value_sum", "most_max"]).rename_columns(combined.column_names)
+            check_count(len(combined["element"].drop_null().unique()))
+        return zip(*(column.to_pylist() for column in combined.columns), strict=True)
+
+    def collect(self, task: Task, *, sieve: Sieve | None = None) -> Collected:
+        found = chain.from_iterable(self._pass(lambda stream: list(task(stream))))
+        return Collected([pa.table(batch) for batch in found])
+
+    def peek(self, task: Task) -> list[pa.Table]:
+        reading = self.reading()
+        found = (list(task(Stream(share(), reading))) for share in self._shares(reading))
+        return [pa.table(batch) for batch in next(filter(None, found), [])]
+
+    def write(self, task: Task, schema: pa.Schema, folder: Location) -> None:
+        """The files stay hidden until all are whole, and `_SUCCESS` comes last, as Spark has it."""
+        system = folder.system
+
+        def written(stream: Stream) -> str:
+            name = f"part-{uuid.uuid4().hex}.parquet"
+            with pq.ParquetWriter((folder / f"_temporary/{name}").path, schema, filesystem=system) as writer:
+                for batch in task(stream):
+                    writer.write_batch(batch)
+            return name
+
+        try:
+            system.create_dir((folder / "_temporary").path)
+            try:
+                names = list(self._pass(written))
+            except BaseException:
+                system.delete_dir(folder.path)
+                raise
+            for at, name in enumerate(names):
+                system.move((folder / f"_temporary/{name}").path, (folder / f"part-{at:05}.parquet").path)
+            system.delete_dir((folder / "_temporary").path)
+            (folder / "_SUCCESS").write(b"")
+        except OSError as error:
+            raise InputError(f"The output {folder} cannot be written: {error}. Name another.") from None
+
+    def _pass(self, work: Callable[[Stream], Found], *, ids: bool = True) -> Iterator[Found]:
+        self.passes += 1
+        reading = self.reading(ids=ids)
+        return _in_threads(lambda batches: work(Stream(batches, reading)), self._shares(reading))
+
+    def _shares(self, reading: Reading) -> list[Share]:
+        if self._held is None:
+            return self._shares_of_splits(reading)
+        step = -(-len(self._held) // (_TASKS_A_CORE * cores())) or 1
+        return [partial(iter, self._held[start : start + step]) for start in range(0, len(self._held), step)]
+
+    def _shares_of_splits(self, reading: Reading) -> list[Share]:
+        def checked(splits: Sequence[Split]) -> Iterator[pa.RecordBatch]:
+            return reading.checked(rows for split in splits for rows in split.rows(reading.wanted))
+
+        return [partial(checked, splits) for splits in packed(self._splits, _TASKS_A_CORE * cores())]
+
+    def _loaded(self, limit: int) -> list[pa.RecordBatch]:
+        taken, lock = 0, threading.Lock()
+
+        def load(batches: Iterable[pa.RecordBatch]) -> list[pa.RecordBatch]:
+            nonlocal taken
+            held = []
+            for batch in batches:
+                held.append(batch)
+                with lock:
+                    taken += batch.nbytes
+                if taken > limit:
+                    raise TooLargeError
+            return held
+
+        return list(chain.from_iterable(_in_threads(load, self._shares_of_splits(self.reading()))))
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _in_threads(work: Callable[[Iterable[pa.RecordBatch]], Found], shares: Sequence[Share]) -> Iterator[Found]:
+    """The results in order, so that sums come out the same on every run. Few wait at a time."""
+    stopped = threading.Event()
+
+    def batches(share: Share) -> Iterator[pa.RecordBatch]:
+        for batch in share():
+            if stopped.is_set():
+                raise InterruptedError
+            yield batch
+
+    waiting: deque[Future[Found]] = deque()
+    threads = min(cores(), len(shares)) or 1
+    with threadpool_limits(max(cores() // threads, 1), "blas"), ThreadPoolExecutor(threads) as pool:
+        try:
+            for share in shares:
+                waiting.append(pool.submit(work, batches(share)))
+                if len(waiting) > 2 * threads:
+                    yield waiting.popleft().result()
+            while waiting:
+                yield waiting.popleft().result()
+        finally:
+            stopped.set()
+
+
+def _with_maxima(figures: pa.Table) -> pa.Table:
+    return figures.append_column("most", figures["value"])
+
+
+def _slices(batch: pa.RecordBatch) -> list[pa.RecordBatch]:
+    return [batch[start : start + _SLICE_ROWS] for start in range(0, len(batch), _SLICE_ROWS)]
+
+
+def _grouped(batches: list[pa.RecordBatch]) -> list[pa.RecordBatch]:
+    """The pairs in batches that each hold whole records, and then the bad rows."""
+    sound, bad = [], []
+    while batches:
+        rows, problems = divided(batches.pop(0))
+        sound += [rows] if len(rows) else []
+        bad += [problems] if len(problems) else []
+    if not sound:
+        return bad
+    pairs = joined(sound)
+    sound.clear()
+    pairs = by_id(pairs)
+    starts = run_starts(pairs["id"])
+    cuts = starts[np.unique(np.searchsorted(starts, np.arange(0, len(pairs), 4 * _SLICE_ROWS), side="right") - 1)]
+    return [pairs[start:stop] for start, stop in zip(cuts, [*cuts[1:], len(pairs)], strict=True)] + bad

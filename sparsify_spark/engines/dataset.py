@@ -1,0 +1,83 @@
+"""All that a pass knows of an engine."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import pyarrow as pa
+
+from sparsify_spark.files.location import Location
+from sparsify_spark.files.parts import Part
+from sparsify_spark.files.source import Source
+from sparsify_spark.records.reading import Reading
+from sparsify_spark.records.stream import Stream
+from sparsify_spark.records.term import Term
+from sparsify_spark.sparsifier.draws import Sieve
+
+Task = Callable[[Stream], Iterable[pa.RecordBatch]]
+
+FIGURES = pa.schema({"name": pa.string(), "element": pa.string(), "slot": pa.int64(), "value": pa.float64()})
+FIGURE_KEYS = ["name", "element", "slot"]
+
+
+@dataclass(frozen=True)
+class Collected:
+    tables: list[pa.Table]
+    rows: int | None = None  # as `Stream.rows` counts them, for an input that shows no other sign of a change
+
+
+class Dataset(ABC):
+    """One term's input, open on an engine. A `sieve` allows the engine to leave out records that cannot pass it."""
+
+    engine: ClassVar[str]
+
+    def __init__(self, term: Term, source: Source, parts: Sequence[Part]) -> None:
+        self.term, self.source, self.parts = term, source, parts
+        self.passes = 0
+
+    @abstractmethod
+    def reduce(self, task: Task, *, ids: bool = False, sieve: Sieve | None = None) -> Iterable[Sequence[Any]]:
+        """Combine the FIGURES that the tasks give into a row for each key: name, element, slot, sum and maximum."""
+
+    @abstractmethod
+    def collect(self, task: Task, *, sieve: Sieve | None = None) -> Collected:
+        """Bring what the tasks give to the driver."""
+
+    @abstractmethod
+    def peek(self, task: Task) -> list[pa.Table]:
+        """What the first task that gives anything gives. The rest of the input is not read."""
+
+    @abstractmethod
+    def write(self, task: Task, schema: pa.Schema, folder: Location) -> None:
+        """Store what the tasks give as Parquet files in a new folder."""
+
+    def types(self, name: str) -> set[pa.DataType] | None:
+        """The types that the input declares for a column, or None if only its rows can tell."""
+        wanted, found = self.reading().wanted, set()
+        for part in self.parts:
+            if (types := part.types(wanted.inside(part.file))) is None:
+                return None
+            found.add(types.get(name, pa.string()))
+        return found
+
+    def reading(self, *, ids: bool = True) -> Reading:
+        return Reading(self.term, self.source.skip_bad_rows, ids)
+
+    @property
+    def declared(self) -> tuple[str, ...]:
+        """The elements that exist even if no record has them."""
+        if self.term.candidates:
+            return self.term.candidates.ground.labels
+        return tuple(str(vertex + 1) for vertex in range(max((part.declared for part in self.parts), default=0)))
+
+
+def engine_of(inputs: Sequence[Dataset]) -> str:
+    """The terms of a mixture may run on different engines."""
+    return "arrow" if all(dataset.engine == "arrow" for dataset in inputs) else "spark"
+
+
+def passes_over(inputs: Sequence[Dataset]) -> int:
+    return max(dataset.passes for dataset in inputs)

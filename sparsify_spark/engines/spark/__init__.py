@@ -1,0 +1,1 @@
+"""The Spark engine. No other part of the package imports PySpark."""

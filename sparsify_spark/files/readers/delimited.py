@@ -1,0 +1,187 @@
+"""CSV and its kin. Each file's own header decides what its columns are."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from sparsify_spark.arrays import Array
+from sparsify_spark.columns import holds, mask_of, text_bytes
+from sparsify_spark.errors import InputError
+from sparsify_spark.files.chunks import MAX_PENDING, lines_of, owned, whole_lines
+from sparsify_spark.files.layout import Layout
+from sparsify_spark.files.listing import DataFile
+from sparsify_spark.files.names import BLANKS
+from sparsify_spark.files.parts import Rows, Style, TextPart, Wanted
+from sparsify_spark.files.readers.dialect import Grid, Row, find_delimiter, ragged_rows
+from sparsify_spark.files.readers.quotes import Quoting, escapes_quotes
+from sparsify_spark.files.text import Text, heads
+
+_SNIFFED_ROWS = 1000
+_STAND_IN = "\x1f"  # for a delimiter outside ASCII, which Arrow does not take
+_MULTILINE = "If quoted fields hold line breaks, pass --multiline."
+
+
+def open_delimited(files: Sequence[DataFile], layout: Layout, wanted: Wanted) -> list[Delimited]:
+    found = (_sniffed(file, head, layout, wanted.inside(file)) for file, head in heads(files, layout.encoding))
+    return [part for part in found if part]
+
+
+def _sniffed(file: DataFile, head: Text, layout: Layout, wanted: Wanted) -> Delimited | None:
+    delimiter = layout.delimiter or find_delimiter(head.text, () if layout.columns else wanted.required)
+    rows = list(islice(ragged_rows(head.text, delimiter), _SNIFFED_ROWS))
+    if not rows:
+        return None
+    grid = Grid((), layout.columns, rows) if layout.columns else Grid.of(rows, wanted.required)
+    wanted.places_in(grid.header, str(file))
+    quoting = Quoting(delimiter, escapes_quotes(head.text))
+    # A file whose fields hold line breaks cannot be split, so assume none unless some are seen.
+    breaks = '"' in head.text and bool(quoting.left_open(lines_of(head.text.encode())).any())
+    return Delimited(
+        file=file,
+        encoding=head.encoding,
+        style=Style(typed=False, delimiter=delimiter),
+        header=grid.header,
+        passed_over=(*grid.titles, *([] if layout.columns else [grid.header])),
+        backslash=quoting.backslash,
+        multiline=layout.multiline or breaks,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Delimited(TextPart):
+    header: Row
+    passed_over: tuple[Row, ...]  # the titles and the header, which stand again where files were joined
+    backslash: bool
+    multiline: bool
+
+    @property
+    def linewise(self) -> bool:
+        return super().linewise and not self.multiline
+
+    def parse(self, texts: Iterator[str], wanted: Wanted) -> Iterator[Rows]:
+        places = wanted.places_in(self.header, str(self))
+        chunks = whole_lines(self.file, texts)
+        for chunk, malformed in self._whole_rows(chunks) if self.multiline else map(self._single_lines, chunks):
+            yield self._rows(chunk, malformed, places)
+
+    def _quoting(self, chunk: bytes) -> Quoting:
+        """The first quote inside a field may come late."""
+        return Quoting(self.style.delimiter, b"\\" in chunk and escapes_quotes(chunk.decode(), self.backslash))
+
+    def _single_lines(self, chunk: bytes) -> tuple[bytes, list[str]]:
+        if b'"' not in chunk:
+            return chunk, []
+        quoting, lines = self._quoting(chunk), lines_of(chunk)
+        unclosed = quoting.left_open(lines)
+        if unclosed.any():
+            chunk = text_bytes(lines.filter(~unclosed))[1].tobytes()
+        examples = lines.filter(unclosed).to_pylist()
+        return quoting.standard(chunk), [f"{_row(line)} leaves a quote open. ({_MULTILINE})" for line in examples]
+
+    def _whole_rows(self, chunks: Iterator[bytes]) -> Iterator[tuple[bytes, list[str]]]:
+        pending = b""
+        for chunk in chunks:
+            chunk = pending + chunk
+            quoting, lines = self._quoting(chunk), lines_of(chunk)
+            closed = np.flatnonzero(~quoting.open_after(lines))
+            end = text_bytes(lines)[0][closed[-1] + 1] if len(closed) else 0
+            yield quoting.standard(chunk[:end]), []
+            pending = chunk[end:]
+            if len(pending) > MAX_PENDING:
+                break
+        if pending:
+            start = pending[:60].decode(errors="ignore")
+            raise InputError(f"{self} opens a quote in {start!r} and never closes it. Close the quote.")
+
+    def _rows(self, chunk: bytes, malformed: list[str], places: dict[str, int]) -> Rows:
+        cells, misfits = self._cells(chunk, sorted(set(places.values())) or [0])
+        everything = range(len(self.header))
+        if len(cells) < len(everything) and (self._is_filler(cells) | self._is_header(cells)).any():
+            cells, _ = self._cells(chunk, everything)  # the other columns tell
+        filler = self._is_filler(cells)
+        reordered = self._is_header(cells) & ~filler
+        for row in np.flatnonzero(reordered):
+            line = self.style.delimiter.join(column[row].as_py() for column in cells.values())
+            malformed.append(f"{_row(line)} is a header with the columns in another order. Split the file there.")
+        for line in misfits:
+            if not self._is_title(line):
+                malformed.append(f"{_row(line)} does not have {len(self.header)} fields. ({_MULTILINE})")
+        data = ~(filler | reordered)
+        columns = {name: cells[at] if data.all() else cells[at].filter(data) for name, at in places.items()}
+        return Rows(columns, int(data.sum()), malformed)
+
+    def _cells(self, chunk: bytes, places: Sequence[int]) -> tuple[dict[int, pa.Array], list[str]]:
+        """The trimmed cells of some columns, and the lines that have too few or too many fields."""
+        delimiter, misfits = self.style.delimiter, []
+        mark = delimiter if delimiter.isascii() else _STAND_IN
+        chunk = chunk if mark == delimiter else chunk.replace(delimiter.encode(), mark.encode())
+        numbered = [str(at) for at in range(len(self.header))]
+        names = [numbered[at] for at in places]
+
+        def note(row: csv.InvalidRow) -> str:
+            misfits.append(row.text.replace(mark, delimiter))
+            return "skip"
+
+        def parsed(handler: object) -> pa.Table:
+            return csv.read_csv(
+                owned(chunk or b"\n"),
+                csv.ReadOptions(use_threads=False, block_size=len(chunk) + 2, column_names=numbered),
+                csv.ParseOptions(delimiter=mark, newlines_in_values=self.multiline, invalid_row_handler=handler),
+                csv.ConvertOptions(
+                    check_utf8=False, column_types=dict.fromkeys(names, pa.string()), include_columns=names
+                ),
+            )
+
+        try:
+            table = parsed(None)
+        except pa.ArrowInvalid:
+            table = parsed(note)
+        cells = {at: column.combine_chunks() for at, column in zip(places, table.columns, strict=True)}
+        if mark != delimiter:
+            cells = {at: pc.replace_substring(column, mark, delimiter) for at, column in cells.items()}
+        return {at: pc.utf8_trim(cell, BLANKS) if holds(cell, BLANKS) else cell for at, cell in cells.items()}, misfits
+
+    def _is_filler(self, cells: dict[int, pa.Array]) -> Array:
+        """The rows that are blank, or repeat a title or the header, as far as these columns show."""
+        rows = [row + ("",) * len(self.header) for row in ((), *self.passed_over)]
+        return np.logical_or.reduce([_all_among(cells, {at: [row[at]] for at in cells}) for row in rows])
+
+    def _is_header(self, cells: dict[int, pa.Array]) -> Array:
+        """The rows that hold the header's names in any order."""
+        if not self.passed_over:
+            return _all_among(cells, {at: [] for at in cells})
+        found = _all_among(cells, dict.fromkeys(cells, self.header))
+        for row in np.flatnonzero(found):
+            found[row] = len({column[row].as_py() for column in cells.values()}) == len(cells)
+        return found
+
+    def _is_title(self, line: str) -> bool:
+        def filled(row: Row) -> list[str]:
+            return [cell for cell in row if cell]
+
+        row = next(ragged_rows(line, self.style.delimiter), ())
+        return not row or filled(row) in map(filled, self.passed_over)
+
+
+def _all_among(cells: dict[int, pa.Array], texts: dict[int, Sequence[str]]) -> Array:
+    """The rows in which each cell is one of its column's texts. Among several columns, letter case does not count."""
+    count = len(next(iter(cells.values())))
+    rows = np.arange(count)
+    for at, column in cells.items():
+        column = column if len(rows) == count else column.take(rows)
+        spellings = {spell(text) for text in texts[at] for spell in (str, str.lower, str.upper, str.title)}
+        rows = rows[mask_of(pc.is_in(column, pa.array(spellings if len(cells) > 1 else texts[at], pa.string())))]
+    found = np.zeros(count, dtype=bool)
+    found[rows] = True
+    return found
+
+
+def _row(line: str) -> str:
+    return f"The row '{line.strip(BLANKS)[:120]}'"

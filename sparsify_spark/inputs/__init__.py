@@ -1,1 +1,0 @@
-"""From files, tables and DataFrames to checked records, in Spark SQL."""

@@ -1,0 +1,76 @@
+"""The points shape. Records and candidates are held to the same rules."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from sparsify_spark.arrays import Array
+from sparsify_spark.columns import to_numpy
+from sparsify_spark.records.cells import FINITE, Cells, Range
+from sparsify_spark.records.entries import is_vector, vector_sizes
+
+_DEGREES = (
+    Range(-90.0, 90.0, "latitude", " (the first of --coords)"),
+    Range(-180.0, 360.0, "longitude", " (the second of --coords)"),
+)
+
+
+def axes_in(cells: Cells, names: Sequence[str], metric: str) -> list[Array]:
+    """From a column for each coordinate."""
+    ranges = _DEGREES if metric == "haversine" else [FINITE] * len(names)
+    axes = [cells.numbers(name, allowed) for name, allowed in zip(names, ranges, strict=True)]
+    if metric == "cosine":
+        _check_direction(cells, names[0], np.column_stack(axes))
+    return axes
+
+
+def points_in(cells: Cells, name: str, metric: str, dimensions: int) -> Array:
+    """A row for each point, from one column of lists or vectors."""
+    sizes = sizes_in(cells, name)
+    fits = sizes == dimensions
+    cells.check(~fits, name, f"where the points have {dimensions} coordinates")
+    if _is_scalar(cells[name].type):
+        points = np.repeat(cells.numbers(name, FINITE)[:, None], dimensions, axis=1)
+    else:
+        widths, numbers = cells.number_lists(name, FINITE)
+        if fits.all() and len(numbers) == len(widths) * dimensions:
+            points = numbers.reshape(len(widths), dimensions)
+        else:
+            points = _scattered(cells, name, widths, numbers, fits, dimensions)
+    if metric == "cosine":
+        _check_direction(cells, name, points)
+    if metric == "haversine":
+        for axis, allowed in enumerate(_DEGREES):
+            cells.check(allowed.excludes(points[:, axis]), name, f"which lacks a {allowed}")
+    return points
+
+
+def sizes_in(cells: Cells, name: str) -> Array:
+    """How many coordinates each cell has."""
+    column = cells[name]
+    if _is_scalar(column.type):
+        return np.ones(len(column), dtype=int)
+    return vector_sizes(column) if is_vector(column.type) else cells.entries(name).widths
+
+
+def _is_scalar(kind: pa.DataType) -> bool:
+    return not (pa.types.is_nested(kind) or pa.types.is_string(kind))
+
+
+def _scattered(cells: Cells, name: str, widths: Array, numbers: Array, fits: Array, dimensions: int) -> Array:
+    points = np.zeros((len(widths), dimensions), numbers.dtype)
+    kept = np.repeat(fits, widths)
+    if is_vector(cells[name].type):
+        points[np.repeat(np.arange(len(widths)), widths)[kept], to_numpy(cells.entries(name).keys)[kept]] = numbers[
+            kept
+        ]
+    else:
+        points[fits] = numbers[kept].reshape(-1, dimensions)
+    return points
+
+
+def _check_direction(cells: Cells, name: str, points: Array) -> None:
+    cells.check(np.count_nonzero(points, axis=1) == 0, name, "a point of only zeros, which has no cosine")

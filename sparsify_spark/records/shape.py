@@ -1,0 +1,76 @@
+"""Which columns of an input make up a record."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+from sparsify_spark.errors import InputError, flag, refuse
+from sparsify_spark.files.names import split_names
+
+# The option that marks each shape, and the options that go with it.
+SHAPES = {"items": ("values",), "element": ("value", "distance"), "coords": (), "endpoints": ()}
+
+
+@dataclass(frozen=True)
+class Shape:
+    id: tuple[str, ...] = ()
+    weight: str | None = None
+    cap_column: str | None = None
+    items: str | None = None
+    values: str | None = None
+    element: str | None = None
+    value: str | None = None
+    distance: str | None = None
+    coords: tuple[str, ...] = ()
+    endpoints: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> Shape:
+        given = {field.name: options[field.name] for field in fields(cls) if field.name in options}
+        given |= {key: tuple(split_names(given[key])) for key in ("id", "coords", "endpoints") if key in given}
+        marks = [mark for mark in SHAPES if given.get(mark)]
+        if len(marks) != 1:
+            problem = f"{' and '.join(map(flag, marks))} are different shapes" if marks else "No input shape is given"
+            raise InputError(
+                f"{problem}. Give one of: --items COL (a list a row), --id COL --element COL (a pair a row), "
+                "--coords A,B (points), --endpoints A,B (graph edges), or --format baskets."
+            )
+        shape = cls(**given)
+        faults = [
+            f"{flag(key)} goes with {flag(mark)}, not with {flag(marks[0])}."
+            for mark, keys in SHAPES.items()
+            for key in keys
+            if key in given and mark != marks[0]
+        ]
+        if shape.element and not shape.id:
+            faults.append("--element needs --id, the column that tells which rows are one record.")
+        if shape.value and shape.distance:
+            faults.append("--value and --distance are both given. Keep one.")
+        if shape.endpoints and len(shape.endpoints) != 2:
+            faults.append(f"--endpoints names {len(shape.endpoints)} columns. Give two, such as source,target.")
+        refuse(faults)
+        return shape
+
+    def options(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if value}
+
+    @property
+    def element_columns(self) -> list[str]:
+        """Those with one element in a cell."""
+        return [name for name in (self.element, *self.endpoints) if name]
+
+    @property
+    def number_columns(self) -> list[str]:
+        scalars = self.coords if len(self.coords) > 1 else ()
+        return [name for name in (self.weight, self.cap_column, self.value, self.distance, *scalars) if name]
+
+    @property
+    def list_columns(self) -> list[str]:
+        vector = self.coords if len(self.coords) == 1 else ()
+        return [name for name in (self.items, self.values, *vector) if name]
+
+    @property
+    def has_distances(self) -> bool:
+        return bool(self.distance or self.coords)
