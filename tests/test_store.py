@@ -1,10 +1,12 @@
 import json
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from decimal import Decimal
 
+import pyarrow as pa
 import pytest
 from conftest import ROOT
-from instances import in_memory, random_instance
+from instances import assert_same_sample, in_memory, random_instance
 
 import sparsify_spark as ss
 from sparsify_spark.sparsifier import folder
@@ -103,3 +105,21 @@ def test_version_1_opens_for_good(tmp_path, name):
     for sparsifier in (ss.load(tmp_path / name), ss.merge([tmp_path / name])):
         result = ss.evaluate(sparsifier, expected["selected"]).to_dict()
         assert {key: result[key] for key in expected} == {key: pytest.approx(value) for key, value in expected.items()}
+
+
+def visits(start, stop):
+    """format_v1/monday was built from the first 900. Its ids need escapes, and come in many lengths."""
+    numbers = range(start, stop)
+    users = [f'us"er\x1f é {"x" * (at // 3 % 50)}{at // 3}' for at in numbers]
+    sizes = pa.array([Decimal(at * at % 7) / 2 for at in numbers], pa.decimal128(5, 2))
+    return pa.table({"user": users, "shop": [at // 3 % 2 for at in numbers], "size": sizes})
+
+
+@pytest.mark.engines
+def test_version_1_merges_with_a_new_build_of_the_next_day(spark):
+    job = {"spark": spark, "objective": "coverage", "id": "user,shop", "element": "size", "kappa": 30}
+    merged = ss.merge([ROOT / "tests" / "format_v1" / "monday", ss.build(visits(900, 1500), **job)])
+    whole = ss.build(visits(0, 1500), **job)
+    assert_same_sample(merged, whole)
+    assert merged.elements == whole.elements
+    assert len(whole) < 200
