@@ -14,11 +14,11 @@ from benchmarks.workloads import FOLDER
 from sparsify_spark.elements import GroundSet
 from sparsify_spark.objectives import family_of
 from sparsify_spark.objectives.block import SparseBlock
+from sparsify_spark.records.shape import Shape
+from sparsify_spark.records.term import Term
 from sparsify_spark.sparsifier import rows
 from sparsify_spark.sparsifier.sample import Sample
-from sparsify_spark.records.shape import Shape
 from sparsify_spark.sparsifier.summary import Summary
-from sparsify_spark.records.term import Term
 
 RECORDS, ELEMENTS, WIDTH = 1_000_000, 10_000, 10
 

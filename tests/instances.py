@@ -13,12 +13,12 @@ import sparsify_spark as ss
 from sparsify_spark.elements import GroundSet
 from sparsify_spark.objectives import family_of
 from sparsify_spark.objectives.block import DenseBlock, SparseBlock
+from sparsify_spark.records.shape import Shape
+from sparsify_spark.records.term import Term
 from sparsify_spark.solve.function import SetFunction
 from sparsify_spark.sparsifier.rows import assemble, rows_of
 from sparsify_spark.sparsifier.sample import Sample
-from sparsify_spark.records.shape import Shape
 from sparsify_spark.sparsifier.summary import Summary
-from sparsify_spark.records.term import Term
 
 MONOTONE = {
     "coverage": {},

@@ -9,8 +9,8 @@ from instances import CUTS, MONOTONE, TENSION, in_memory, instances, random_cut,
 from scipy.sparse import csr_matrix
 
 import sparsify_spark as ss
-from sparsify_spark.objectives import family_of
 from sparsify_spark.max_flow import all_least_cuts, least_cut
+from sparsify_spark.objectives import family_of
 from sparsify_spark.solve import network
 from sparsify_spark.solve.lovasz import Chain, minimum_norm_point
 from sparsify_spark.solve.minimize import Sides, minimize

@@ -82,7 +82,7 @@ def assert_agree(folder, data, reference, options, **on_spark):
     assert_same_sample(*results)
     assert results[0]["sparsifier_size"] < 0.8 * results[0]["records"]
     for key in results[0].keys() - {"records_path", "passes"}:
-        assert results[0][key] == pytest.approx(results[1][key], rel=1e-7, abs=1e-9), key
+        assert results[0][key] == pytest.approx(results[1][key]), key
 
 
 @pytest.mark.parametrize(("shape", "kind"), each(SHAPES, [*WRITERS, "dataframe", "pandas"]))

@@ -10,11 +10,10 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
-from pyspark.sql.pandas.types import to_arrow_type
 
 from sparsify_spark.engines.spark.feed import FEED_BITS, Feed
 from sparsify_spark.engines.spark.paths import shown_path
-from sparsify_spark.engines.spark.shipping import Batches
+from sparsify_spark.engines.spark.shipping import Batches, arrow_type
 from sparsify_spark.engines.spark.splits import by_file
 from sparsify_spark.errors import InputError
 from sparsify_spark.files.layout import Layout
@@ -54,7 +53,7 @@ class Frame:
         return cls(selected, names, style or _style(selected, names, wanted, layout))
 
     def type_of(self, name: str) -> pa.DataType:
-        return to_arrow_type(self.frame.schema[self.names[name]].dataType)
+        return arrow_type(self.frame.schema[self.names[name]].dataType)
 
     def feed(self, reading: Reading, number: int, *, named: bool) -> Feed:
         """Each row's file is costly to carry, so it goes along only with `named`."""
@@ -118,7 +117,7 @@ def _plain(column: Column, kind: T.DataType, name: str, *, files: bool) -> Colum
         column, kind = F.unwrap_udt(column), kind.sqlType()
     plain = _plain_type(kind, files)
     try:
-        to_arrow_type(plain)
+        arrow_type(plain)
     except (TypeError, NotImplementedError):
         raise InputError(f"Column {name!r} holds {kind.simpleString()}, which cannot be read. Cast it.") from None
     return column if plain == kind else column.cast(plain)

@@ -9,11 +9,14 @@ import pickle
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from inspect import signature
+from typing import Any
 
 import pyarrow as pa
 from pyspark import cloudpickle
 from pyspark.sql import DataFrame
-from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
+from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_type
+from pyspark.sql.types import DataType
 
 from sparsify_spark.engines.spark.faults import wrapped
 from sparsify_spark.errors import InputError
@@ -30,7 +33,8 @@ _PACKET_BYTES = 16 << 20
 def mapped(frame: DataFrame, work: Work, schema: pa.Schema, family: Family | None = None) -> DataFrame:
     """Run `work` on each partition. A column of the schema that it leaves out is null."""
     spark_schema = from_arrow_schema(schema, prefer_timestamp_ntz=True)
-    code, exact = _pickled(work, family), to_arrow_schema(spark_schema)
+    code = _pickled(work, family)
+    exact = pa.schema([(field.name, arrow_type(field.dataType)) for field in spark_schema])
 
     def guarded(batches: Iterable[pa.RecordBatch]) -> Batches:
         try:
@@ -40,6 +44,12 @@ def mapped(frame: DataFrame, work: Work, schema: pa.Schema, family: Family | Non
             raise wrapped(error) from None
 
     return frame.mapInArrow(guarded, spark_schema)
+
+
+def arrow_type(kind: DataType) -> pa.DataType:
+    """Newer versions of PySpark want to be told the time zone."""
+    zone: dict[str, Any] = {"timezone": "UTC"} if "timezone" in signature(to_arrow_type).parameters else {}
+    return to_arrow_type(kind, **zone)
 
 
 def packets(batches: Iterable[pa.RecordBatch]) -> Batches:
