@@ -52,7 +52,7 @@ test-cluster: bundle  ## a standalone master with two workers
 test-crash: install  ## SIGKILL at each stage of a build and of a merge
 	$(BIN)/pytest -m crash
 
-test-s3: $(VENV)/.services  ## the driver's side of S3
+test-s3: $(VENV)/.services  ## S3 through Arrow, on a local server
 	$(BIN)/pytest -m s3
 
 install: $(VENV)/.installed

@@ -48,12 +48,14 @@ def session(request, tmp_path_factory):
     from sparsify_spark.engines.spark.session import start_session
 
     folder, settings = tmp_path_factory.mktemp("spark"), {"spark.sql.shuffle.partitions": "2"}
-    (folder / "data").symlink_to(ROOT / "data")  # the manual's relative paths, for a server that runs in this folder
+    (folder / "data").symlink_to(ROOT / "data")  # the manual's relative paths, for a JVM that runs in this folder
     with connect_server(folder) if request.config.getoption("connect") else nullcontext() as remote:
         if not remote:
             settings["spark.sql.warehouse.dir"] = str(folder / "warehouse")
             settings["spark.driver.extraJavaOptions"] = "-XX:TieredStopAtLevel=1"  # the jobs are many and short
-        started = start_session("local[2]", remote, settings, folder / "spark.log")
+        with pytest.MonkeyPatch.context() as patch:
+            patch.chdir(folder)
+            started = start_session("local[2]", remote, settings, folder / "spark.log")
         yield started
         started.stop()
 

@@ -5,6 +5,7 @@ import logging
 import os
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import pandas as pd
 import polars as pl
@@ -18,6 +19,7 @@ import sparsify_spark as ss
 from sparsify_spark.cli import main
 from sparsify_spark.engines import arrow, launcher
 from sparsify_spark.engines.launcher import caller_has_spark
+from sparsify_spark.engines.spark.session import check_versions
 from sparsify_spark.files import parts
 
 BASKETS = ROOT / "data" / "baskets.dat"
@@ -109,6 +111,15 @@ def test_what_arrow_cannot_do_goes_to_spark_with_one_line(
     with caplog.at_level(logging.INFO, "sparsify_spark"), pytest.raises(WentToSparkError):
         ss.build(data, objective="coverage", id="user", element="item", engine=name, **options)
     assert [why in line for line in caplog.messages if "Spark" in line] == [True]
+
+
+def test_spark_3_on_a_java_that_it_cannot_use_is_refused():
+    spark = Mock(version="3.5.0")
+    spark._jvm.java.lang.System.getProperty.return_value = "21"
+    with pytest.raises(ss.InputError, match="Java 17"):
+        check_versions(spark)
+    spark.version = "4.0.0"
+    check_versions(spark)
 
 
 def test_pandas_polars_and_arrow_tables():

@@ -135,6 +135,15 @@ def test_utf8_late_in_a_file_that_was_taken_for_windows_1252(tmp_path):
         ss.build(tmp_path / "in.dat", **COVER)
 
 
+def test_a_stray_nul_does_not_make_a_file_utf16(tmp_path):
+    (tmp_path / "in.dat").write_bytes(b"milk\ntea\0\nrice\nmilk\n")
+    with pytest.raises(ss.InputError, match="NUL in line 2"):
+        ss.build(tmp_path / "in.dat", **COVER)
+    for encoding in ("utf-16-le", "utf-16-be"):
+        (tmp_path / "in.dat").write_text("молоко\nчай\nчай\n", encoding)  # noqa: RUF001
+        assert ss.run(tmp_path / "in.dat", **COVER).selected == ["чай"]
+
+
 def test_objects_late_among_lists_keep_their_values(tmp_path):
     pd.DataFrame({"items": ["a"] * 2000 + ['{"b": 5000, "c": null}']}).to_csv(tmp_path / "in.csv")
     result = ss.run(tmp_path / "in.csv", objective="facility-location", items="items", k=1)

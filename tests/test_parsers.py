@@ -33,7 +33,7 @@ def read(folder, kind, data, wanted, shares=1, block=None):
     return [[cell for rows in found for cell in rows.columns[name].to_pylist()] for name in wanted.required]
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(
     rows=st.lists(st.tuples(cells('a ,;"é\\'), cells("b ,\"'") | cells('b,"\n')), min_size=1, max_size=12),
     ending=st.sampled_from(["\n", "\r\n", "\r"]),

@@ -1,9 +1,12 @@
-"""The driver's side of S3, against a local server."""
+"""S3 through Arrow, against a local server."""
 
+import json
+import subprocess
 import sys
 
 import pytest
 from conftest import ROOT
+from instances import assert_same_sample
 from pyarrow import fs
 from services import LOOPBACK, free_port, listening, running, wait_for
 
@@ -29,6 +32,19 @@ def bucket(tmp_path, monkeypatch):
         system = fs.S3FileSystem(endpoint_override=endpoint, allow_bucket_creation=True, **keys)
         system.create_dir("bucket")
         yield system
+
+
+@pytest.mark.parametrize("engine_name", ["arrow", "spark"])
+def test_tasks_read_an_input_from_the_store(bucket, tmp_path, engine_name):
+    """In a process of its own, so that Spark's workers have the endpoint and the keys too."""
+    fs.copy_files(str(ROOT / "data" / "trips.csv"), "bucket/in/trips.csv", destination_filesystem=bucket)
+    words = [sys.executable, "-m", "sparsify_spark", "run", "--config", ROOT / "conf" / "trips.toml", "--json"]
+    there, here = (
+        json.loads(subprocess.check_output([*words, *more]))
+        for more in (["s3://bucket/in", "--engine", engine_name, "--out", tmp_path / "a"], ["--out", tmp_path / "b"])
+    )
+    assert there["engine"] == engine_name
+    assert_same_sample(there, here)
 
 
 def test_sparsifiers_side_files_and_configs(cli, bucket, tmp_path):

@@ -120,8 +120,11 @@ def _is_accented_utf8(data: bytes) -> bool:
 
 
 def _likely_encodings(data: bytes) -> list[str]:
-    if b"\0" in data[:200]:  # UTF-16 without a mark: Latin text has a zero in every other byte
-        return ["utf-16-le" if data[1:200:2].count(0) > data[0:200:2].count(0) else "utf-16-be"]
+    # UTF-16 without a mark: Latin letters, digits and line breaks have a zero in every other byte.
+    for name, line_break, halves in (("utf-16-le", b"\n\0", data[1:200:2]), ("utf-16-be", b"\0\n", data[0:200:2])):
+        in_step = data.find(line_break) % 2 == 0 and data.count(line_break) > data.count(b"\n") / 2
+        if halves.count(0) > len(halves) / 2 or (in_step and halves.count(0) > data[:200].count(0) / 2):
+            return [name]
     return ["utf-8"] if has_utf8_accents(data) else ["utf-8", "cp1252"]
 
 
@@ -130,4 +133,4 @@ def _first_stray(data: bytes) -> str:
         data.decode()
     except UnicodeDecodeError as error:
         return f" (see line {len(data[: error.start + 1].splitlines()):,})"
-    return ""
+    return f" (see the NUL in line {len(data[: data.index(0) + 1].splitlines()):,})" if 0 in data else ""

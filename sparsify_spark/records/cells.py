@@ -105,6 +105,7 @@ class Cells:
         hint = " (see --decimal)" if pa.types.is_string(column.type) else ""
         if bad.any():
             self.check(bad & np.isnan(numbers), name, f"which is not a {allowed}{hint}")
+            self.check(bad & (numbers < 0) & (allowed.least == 0), name, "which is negative", allowed.noun)
             self.check(bad, name, f"which is not a {allowed}", allowed.noun)
         return numbers
 

@@ -118,7 +118,11 @@ def _message(cells: Cells, key: str | None) -> str:
     fault = cells.fault_of(row)
     cell = cells.shown(fault.column, row)
     if key and fault.noun:
-        cell = f"{cells.shown(key, row)} has the {fault.noun} {cell[1:-1]}"
+        sentence = f"{cells.shown(key, row)} has the {fault.noun} {cell[1:-1]}, {fault.problem}"
     elif key:
-        cell = f"{cell}, in the row of {cells.shown(key, row)}"
-    return f"{cells.rows.source}, column {fault.column!r}: {cell}, {fault.problem}. Correct that row."
+        sentence = f"{cell}, in the row of {cells.shown(key, row)}, {fault.problem}"
+    elif fault.noun:
+        sentence = f"{cell[1:-1]} {fault.problem.removeprefix('which ')}"
+    else:
+        sentence = f"{cell}, {fault.problem}"
+    return f"{cells.rows.source}, column {fault.column!r}: {sentence}. Correct that row."

@@ -94,7 +94,7 @@ def spark_draw(salt: int, name: str, kind: T.DataType) -> Column:
         bits = hashed(F.col(name).cast("long"))
     else:
         number = F.when(F.col(name).rlike(rf"^({INTEGER})\z"), F.expr(f"try_cast({name} as long)"))
-        bits = F.coalesce(hashed(number), hashed(F.nullif(F.col(name), F.lit(""))))
+        bits = F.coalesce(hashed(number), hashed(F.when(F.col(name) != "", F.col(name))))
     return F.shiftrightunsigned(bits, 11).cast("double") * 2.0**-53
 
 
