@@ -92,11 +92,13 @@ def test_files_with_their_own_list_separators(tmp_path, files, elements):
         ("in.dat", f"a,b\na,{FILLER}", "c d\n" * 9000, "--list-separator"),
         ("in.dat", f"a b\na {FILLER}", "red wine\tmilk", "--list-separator"),
         ("in.tsv", f"items\tw\tz\na\t1\t{FILLER}", "a\t1.250\tz", "--decimal"),
+        ("in.tsv", f"items\tw\tz\na\t1\t{FILLER}", "a\t0,125\tz", "--decimal"),
+        ("in.tsv", f"items\tw\tz\na\t1.5\t{FILLER}", "a\t1,250\tz", "--decimal"),
         ("in.csv", f"items,z\na,{FILLER}", "z,items\nz,b", "another order"),
         ("in.csv", f"items,z\na,{FILLER}", "b\0,z", "--encoding"),
         ("in.edges", f"1 2\n1 {FILLER}", "1 3 1700000000", "looks like a time"),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_a_late_row_that_contradicts_the_first_ones(tmp_path, name, first, late, words):
     header, row = first.split("\n")
@@ -135,6 +137,29 @@ def test_utf8_late_in_a_file_that_was_taken_for_windows_1252(tmp_path):
         ss.build(tmp_path / "in.dat", **COVER)
 
 
+def test_short_names_in_the_header_may_be_data_too(tmp_path):
+    (tmp_path / "in.csv").write_text("u,v\nU,V\nv,u\nu,v\n")
+    assert ss.inspect(ss.build(tmp_path / "in.csv", objective="cut", endpoints="u,v")).records == 2
+
+
+def test_decimal_commas_inside_lists(tmp_path):
+    (tmp_path / "in.csv").write_text("items;v\na|b;0,125|0,5\n")
+    job = {"objective": "top-sum", "items": "items", "values": "v", "list_separator": "|", "k": 2}
+    with pytest.raises(ss.InputError, match="--decimal"):
+        ss.run(tmp_path / "in.csv", **job)
+    assert ss.run(tmp_path / "in.csv", decimal=",", **job).value == 0.625
+
+
+def test_objects_with_one_key_and_empty_lists(tmp_path):
+    (tmp_path / "in.jsonl").write_text('{"items": {"a": 1}}\n{"items": []}\n{"items": ["b"]}\n')
+    assert ss.build(tmp_path / "in.jsonl", **COVER).elements == ["a", "b"]
+
+
+def test_pandas_periods_keep_their_names():
+    frame = pd.DataFrame({"id": 1, "month": pd.period_range("2020-01", periods=2, freq="M")})
+    assert ss.build(frame, objective="coverage", id="id", element="month").elements == ["2020-01", "2020-02"]
+
+
 def test_a_stray_nul_does_not_make_a_file_utf16(tmp_path):
     (tmp_path / "in.dat").write_bytes(b"milk\ntea\0\nrice\nmilk\n")
     with pytest.raises(ss.InputError, match="NUL in line 2"):
@@ -160,6 +185,8 @@ def test_a_condition_learns_its_types_from_the_whole_input(spark, tmp_path):
     (tmp_path / "in.jsonl").write_text("\n".join(map(json.dumps, rows)))
     where = "meta.stars.mean > 0 and array_contains(tags, 'x')"
     assert ss.run(tmp_path / "in.jsonl", spark=spark, where=where, **COVER).selected == ["b"]
+    (tmp_path / "in.csv").write_text("items,day\na,20240105\na,20240106\nb,20230105\n")
+    assert ss.run(tmp_path / "in.csv", spark=spark, where="day not like '2024%'", **COVER).selected == ["b"]
     (tmp_path / "in.dat").write_text("a\na\nb c\n")
     assert ss.run(tmp_path / "in.dat", spark=spark, where="size(items) > 1", **COVER).records == 1
 

@@ -102,6 +102,8 @@ def test_lists_and_objects_as_python_and_json_write_them(lists):
         ("1.250", Mark.UNSEEN_ABROAD, None),
         ("1.5", Mark.COMMA, None),
         ("1,5", Mark.POINT, None),
+        ("0,125", Mark.POINT, None),
+        ("0.125", Mark.COMMA, None),
         ("0x10", Mark.POINT, None),
         ("1_0", Mark.POINT, None),
         ("-", Mark.POINT, None),

@@ -20,6 +20,7 @@ _ESCAPED = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""  # as JSON and Python writ
 _BRACKETS = r"""(?s)^(?:\[(["'].*|[^\]]*|[^\]]*\[.*)\]|\{(["'].*|[^}]*)\}|\(([^()]*)\))$"""
 _PAIR = rf"\s*({_ESCAPED})\s*:\s*({_ESCAPED}|[^,{{}}\[\]]*?)\s*"
 _OBJECT_START = rf"^\{{\s*({_ESCAPED})\s*:"
+_LITERAL_START = rf"^\[({_ESCAPED})\s*[,\]]"
 _OBJECT = rf"^\{{{_PAIR}(,{_PAIR})*\}}$"
 
 
@@ -37,7 +38,7 @@ def parse_lists(cells: pa.Array, mark: str) -> TypedLists:
     nothing = np.zeros(len(cells), dtype=bool)
     if not holds(cells, "[{("):
         return TypedLists(split_lists(cells, mark), None, ~nothing, nothing)
-    objects, literals = matches(cells, _OBJECT_START), matches(cells, rf"^\[({_ESCAPED})\s*[,\]]")
+    objects, literals = matches(cells, _OBJECT_START), matches(cells, _LITERAL_START)
     inner = pc.replace_substring_regex(cells, _BRACKETS, r"\1\2\3")
     plain = ~(objects | literals)
     groups = [
@@ -58,6 +59,11 @@ def parse_lists(cells: pa.Array, mark: str) -> TypedLists:
         plain,
         broken,
     )
+
+
+def plain_cells(cells: pa.Array) -> pa.Array:
+    """Those that a separator divides."""
+    return cells.filter(~matches(cells, f"{_OBJECT_START}|{_LITERAL_START}")) if holds(cells, "[{") else cells
 
 
 def split_lists(texts: pa.Array, mark: str, *, keep_empty: bool = False) -> pa.Array:

@@ -8,6 +8,7 @@ from enum import Enum
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sparsify_spark.arrays import Array
 from sparsify_spark.columns import holds, matches
 from sparsify_spark.errors import InputError
 from sparsify_spark.files.names import BLANKS
@@ -17,8 +18,8 @@ _MINUSES = "\u2212\u2013"
 _SIGN = f"[-+{_MINUSES}]?"
 _EXPONENT = rf"([eE]{_SIGN}\d+)?"
 _PLAIN = rf"^[-+]?(\d+\.?\d*|\.\d+){_EXPONENT}$"
-_COMMA_NUMBER = rf"^{_SIGN}(\d{{1,3}}([.{_SPACES}]\d{{3}})+|\d*)(,\d*)?{_EXPONENT}$"
-_POINT_NUMBER = rf"^{_SIGN}(\d{{1,3}}([,{_SPACES}]\d{{3}})+|\d*)(\.\d*)?{_EXPONENT}$"
+_COMMA_NUMBER = rf"^{_SIGN}([1-9]\d{{0,2}}([.{_SPACES}]\d{{3}})+|\d*)(,\d*)?{_EXPONENT}$"
+_POINT_NUMBER = rf"^{_SIGN}([1-9]\d{{0,2}}([,{_SPACES}]\d{{3}})+|\d*)(\.\d*)?{_EXPONENT}$"
 _GROUPED_BY_COMMAS = rf"^{_SIGN}[1-9]\d{{0,2}}(,\d{{3}})+$"
 _GROUPED_BY_POINTS = rf"^{_SIGN}[1-9]\d{{0,2}}(\.\d{{3}})+$"
 
@@ -27,8 +28,8 @@ class Mark(Enum):
     """What starts a column's decimals. Where its first cells do not show that, later ones may leave no doubt."""
 
     COMMA = "comma"
-    POINT = "point"
-    UNSEEN = "unseen"  # so 1,250 is in doubt
+    POINT = "point, with commas between the thousands"
+    UNSEEN = "unseen, or a point alone"  # so 1,250 is in doubt
     UNSEEN_ABROAD = "unseen, in a file whose delimiter goes with decimal commas"  # so 1.250 is in doubt too
 
 
@@ -40,8 +41,9 @@ def find_mark(cells: pa.Array, delimiter: str, stated: str | None, column: str) 
     points = points.filter(pc.invert(pc.match_substring(points, ",")))
     grouped = bool(matches(points, _GROUPED_BY_POINTS).all())
     if stated:  # one flag serves several files, so it gives way to a file that plainly has decimal points
-        fits = len(commas) or not len(points) or (grouped and delimiter != ",")
-        return Mark.COMMA if stated == "," and fits else Mark.POINT
+        if stated == ".":
+            return Mark.POINT
+        return Mark.COMMA if len(commas) or not len(points) or (grouped and delimiter != ",") else Mark.UNSEEN
     if len(commas) and (delimiter == ";" or not matches(commas, _GROUPED_BY_COMMAS).all()):
         return Mark.COMMA
     abroad = delimiter == ";" or (delimiter != "," and matches(cells, r"^\d+$").any())
@@ -49,9 +51,14 @@ def find_mark(cells: pa.Array, delimiter: str, stated: str | None, column: str) 
         raise _in_doubt(commas, column)
     if len(points) and not len(commas) and abroad and grouped:
         raise _in_doubt(points, column)
-    if holds(cells, "."):
+    if holds(cells, ","):
         return Mark.POINT
-    return Mark.UNSEEN if delimiter == "," else Mark.UNSEEN_ABROAD
+    return Mark.UNSEEN if delimiter == "," or holds(cells, ".") else Mark.UNSEEN_ABROAD
+
+
+def could_be_numbers(cells: pa.Array) -> Array:
+    """Under either decimal mark."""
+    return matches(cells, r"\d") & (matches(cells, _COMMA_NUMBER) | matches(cells, _POINT_NUMBER))
 
 
 def parse_numbers(cells: pa.Array, mark: Mark = Mark.UNSEEN) -> pa.Array:

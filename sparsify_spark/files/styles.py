@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from sparsify_spark.columns import mask_of, plain_column, plain_type
 from sparsify_spark.files.layout import Layout
+from sparsify_spark.files.lists import parse_lists, plain_cells
 from sparsify_spark.files.numbers import find_mark
 from sparsify_spark.files.parts import Part, Rows, Style, Wanted
 from sparsify_spark.files.separators import Separator, find_separators
@@ -50,6 +51,9 @@ def find_styles(samples: Sequence[Rows], wanted: Wanted, layout: Layout, *, word
             if name not in rows.style.marks
         }
         own = {name: found[at] for name, found in separators.items()}
+        for name, separator in own.items() if layout.decimal else ():
+            items = parse_lists(_texts(rows, name)[:LIST_CELLS], separator.mark).items.flatten().drop_null()
+            marks[name] = find_mark(items, ",", layout.decimal, _column(rows, name))
         styles.append(replace(rows.style, marks={**marks, **rows.style.marks}, separators=own))
     return styles
 
@@ -59,7 +63,9 @@ def _separators(samples: Sequence[Rows], name: str, layout: Layout, words: bool)
     if stated:
         return [Separator(stated, stated=True, words=words)] * len(samples)
     most = None if words else LIST_CELLS
-    return find_separators([(_column(rows, name), _texts(rows, name)[:most]) for rows in samples], words=words)
+    return find_separators(
+        [(_column(rows, name), plain_cells(_texts(rows, name)[:most])) for rows in samples], words=words
+    )
 
 
 def _may_have_text(part: Part, wanted: Wanted) -> bool:

@@ -107,6 +107,7 @@ def _decoded(file: DataFile, data: bytes, whole: bool, encoding: str | None) -> 
 
 def _codec_name(encoding: str | None) -> str | None:
     try:
+        "".encode(encoding or "utf-8")  # this refuses a codec that is not for text, too
         return encoding and codecs.lookup(encoding).name.removesuffix("-sig")
     except LookupError:
         raise InputError(f"--encoding {encoding!r} is unknown. Try utf-8, utf-16 or windows-1252.") from None

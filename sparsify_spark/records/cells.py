@@ -15,7 +15,7 @@ from sparsify_spark.columns import count_in_lists, holds, lists_of, mask_of, pla
 from sparsify_spark.errors import InputError
 from sparsify_spark.files.chunks import UNDECODED
 from sparsify_spark.files.lists import parse_lists
-from sparsify_spark.files.numbers import Mark, parse_numbers
+from sparsify_spark.files.numbers import Mark, could_be_numbers, parse_numbers
 from sparsify_spark.files.parts import Rows
 from sparsify_spark.files.separators import Separator
 from sparsify_spark.labels import can_be_ids, labels_of
@@ -102,9 +102,12 @@ class Cells:
         if blank is not None:
             empty = mask_of(pc.equal(column.cast(pa.string()).fill_null(""), ""))
             numbers, bad = np.where(empty, blank, numbers), bad & ~empty
-        hint = " (see --decimal)" if pa.types.is_string(column.type) else ""
         if bad.any():
-            self.check(bad & np.isnan(numbers), name, f"which is not a {allowed}{hint}")
+            unread = bad & np.isnan(numbers)
+            if pa.types.is_string(column.type):
+                doubt = "whose decimal mark is not that of the first rows, or is in doubt. Set --decimal"
+                self.check(unread & could_be_numbers(column), name, doubt)
+            self.check(unread, name, f"which is not a {allowed}")
             self.check(bad & (numbers < 0) & (allowed.least == 0), name, "which is negative", allowed.noun)
             self.check(bad, name, f"which is not a {allowed}", allowed.noun)
         return numbers
@@ -129,8 +132,11 @@ class Cells:
     def number_lists(self, name: str, allowed: Range) -> tuple[Array, Array]:
         """Each list's width, and the numbers of them all: a map's values, or a list's items."""
         entries = self.entries(name)
-        numbers = self._numbers(name, entries.keys if entries.values is None else entries.values, Mark.UNSEEN)
-        self.check(_in_lists(entries.widths, allowed.excludes(numbers)), name, f"where each item must be a {allowed}")
+        items = entries.keys if entries.values is None else entries.values
+        numbers = self._numbers(name, items, self.rows.style.marks.get(name, Mark.UNSEEN))
+        hint = " (see --decimal)" if pa.types.is_string(items.type) else ""
+        bad = _in_lists(entries.widths, allowed.excludes(numbers))
+        self.check(bad, name, f"where each item must be a {allowed}{hint}")
         return entries.widths, numbers
 
     def _labels(self, name: str, column: pa.Array, meant: str) -> tuple[pa.Array, Array, Array]:
@@ -174,7 +180,7 @@ class Cells:
 
     def _misfit(self, name: str, meant: str) -> InputError:
         place = f"{self.rows.source}: " if self.rows.source else ""
-        return InputError(f"{place}Column {name!r} holds {self[name].type}, not {meant}.")
+        return InputError(f"{place}Column {name!r} holds {str(self[name].type)[:200]}, not {meant}.")
 
 
 def _in_lists(widths: Array, flagged: Array) -> Array:

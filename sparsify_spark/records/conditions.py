@@ -10,13 +10,12 @@ import pyarrow.compute as pc
 from sparsify_spark.columns import mask_of, matches, plain_column
 from sparsify_spark.files.lists import parse_lists
 from sparsify_spark.files.names import plain
-from sparsify_spark.files.numbers import find_mark, parse_numbers
+from sparsify_spark.files.numbers import could_be_numbers, find_mark, parse_numbers
 from sparsify_spark.files.parts import Rows
 from sparsify_spark.files.values import text_of
 
 _MISSING = ["", "NA", "N/A", "NaN", "null", "NULL", "None", "-"]
 _ID = r"^[-+]?(0\d|\d{16})"  # a leading zero, or more digits than a double holds
-_LIKE_A_NUMBER = r"^\D?[\d.,]"
 
 
 def comparable(rows: Rows, name: str, decimal: str | None, *, typed: bool) -> tuple[pa.Array, str | None]:
@@ -31,15 +30,15 @@ def comparable(rows: Rows, name: str, decimal: str | None, *, typed: bool) -> tu
     cells, text = column.filter(present), _text(column)
     if not len(cells):
         return pa.nulls(len(column)), None
-    numeric = cells.filter(mask_of(parse_numbers(pc.replace_substring_regex(cells, "[.,]", "")).is_valid()))
-    numeric = numeric.filter(matches(numeric, _LIKE_A_NUMBER))
+    numeric = cells.filter(could_be_numbers(cells))
     if matches(numeric, _ID).any() or len(numeric) <= len(cells) / 2:
         return text, None
     place = f"{rows.source}, column {name!r}" if rows.source else f"column {name!r}"
     numbers = parse_numbers(column.fill_null(""), find_mark(numeric, ",", decimal, place))
     odd = column.filter(present & mask_of(numbers.is_null()))
     if not len(odd):
-        return pc.if_else(present, numbers, None), None
+        numbers = pc.if_else(present, numbers, None)
+        return numbers.cast(pa.int64()) if matches(cells, r"^[-+]?\d+$").all() else numbers, None
     if len(odd) > len(cells) / 2:
         return text, None
     return text, f"--where compares {place} as text, because of {odd[0].as_py()!r}."

@@ -48,7 +48,7 @@ def entries_of(column: pa.Array) -> Entries | None:
         return Entries.of(column)
     if is_vector(kind):
         return _of_vectors(column)
-    if pa.types.is_struct(kind):
+    if pa.types.is_struct(kind) and not any(pa.types.is_nested(field.type) for field in kind):
         return _of_structs(column).with_values()
     return None
 

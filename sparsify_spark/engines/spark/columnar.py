@@ -33,6 +33,8 @@ def columnar_frames(
         return None
     groups, frames = _alike(parts), []
     for schema, group in groups:
+        if len({name.lower() for name in schema.names}) < len(schema):  # Spark would take them for one column
+            return None
         files = [part.file for part in group]
         frame = _loaded(spark, str(source.layout.format), files, schema, wanted, whole=len(groups) == 1)
         needed = [name for name in schema.names if has_column([*wanted.required, *names_in(source.where)], name)]

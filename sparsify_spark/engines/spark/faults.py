@@ -10,8 +10,11 @@ _OPEN, _CLOSE = "<sparsify-" + "fault>", "</sparsify-" + "fault>"  # in halves, 
 _FAULT = re.compile(f"{_OPEN}(.*?){_CLOSE}", re.DOTALL)
 _UNREADABLE = re.compile(
     r"FAILED_READ_FILE|CANNOT_READ_FILE_FOOTER|is not a Parquet file|Malformed ORC|"
-    r"SparkFileNotFoundException|Parquet column cannot be converted|CAST_INVALID_INPUT|Unexpected end of input stream|"
+    r"SparkFileNotFoundException|Parquet column cannot be converted|Unexpected end of input stream|"
     r"UNABLE_TO_INFER_SCHEMA|CONFLICTING_(DIRECTORY|PARTITION)\w+|COLUMN_ALREADY_EXISTS|PATH_NOT_FOUND"
+)
+_UNMET = re.compile(
+    r"\[(CAST_INVALID_INPUT|CAST_OVERFLOW|CANNOT_PARSE_TIMESTAMP|DIVIDE_BY_ZERO|INVALID_ARRAY_INDEX)\].*"
 )
 
 
@@ -31,6 +34,8 @@ def unwrapping() -> Iterator[None]:
         text = str(error)
         if fault := _FAULT.search(text):
             raise InputError(fault[1]) from None
+        if unmet := _UNMET.search(text):
+            raise InputError(f"--where, or the DataFrame's own plan, fails on a row: {unmet[0][:600]}") from error
         if causes := [line for line in text.splitlines() if _UNREADABLE.search(line)]:
             cause = re.sub(r"^.*(Exception|Error): ", "", causes[0])[:600]
             raise InputError(f"Spark cannot read the input: {cause} Check the files and --format.") from error

@@ -59,9 +59,8 @@ def pruned(spark: SparkSession, source: Source) -> Source:
     texts = {key: pa.array([file.partitions[key] for file in source.files], pa.string()) for key in keys}
     rows = Rows(texts, len(source.files), style=Style(typed=False))
     columns = [comparable(rows, key, source.layout.decimal, typed=False)[0] for key in keys]
-    schema = ", ".join(
-        f"c{at} {'double' if pa.types.is_floating(c.type) else 'string'}" for at, c in enumerate(columns)
-    )
+    spelled = {pa.int64(): "long", pa.float64(): "double"}
+    schema = ", ".join(f"c{at} {spelled.get(column.type, 'string')}" for at, column in enumerate(columns))
     cells = list(zip(range(rows.count), *(column.to_pylist() for column in columns), strict=True))
     frame = spark.createDataFrame(cells, f"number long, {schema}").toDF("__sparsify_number", *keys)
     try:

@@ -17,7 +17,7 @@ from sparsify_spark.errors import InputError
 from sparsify_spark.files.chunks import MAX_PENDING, lines_of, owned, whole_lines
 from sparsify_spark.files.layout import Layout
 from sparsify_spark.files.listing import DataFile
-from sparsify_spark.files.names import BLANKS
+from sparsify_spark.files.names import BLANKS, plain
 from sparsify_spark.files.parts import Rows, Style, TextPart, Wanted
 from sparsify_spark.files.readers.dialect import Grid, Row, find_delimiter, ragged_rows
 from sparsify_spark.files.readers.quotes import Quoting, escapes_quotes
@@ -103,17 +103,20 @@ class Delimited(TextPart):
     def _rows(self, chunk: bytes, malformed: list[str], places: dict[str, int]) -> Rows:
         cells, misfits = self._cells(chunk, sorted(set(places.values())) or [0])
         everything = range(len(self.header))
-        if len(cells) < len(everything) and (self._is_filler(cells) | self._is_header(cells)).any():
+        if len(cells) < len(everything) and (self._is_filler(cells) | self._has_names(cells)).any():
             cells, _ = self._cells(chunk, everything)  # the other columns tell
-        filler = self._is_filler(cells)
-        reordered = self._is_header(cells) & ~filler
-        for row in np.flatnonzero(reordered):
-            line = self.style.delimiter.join(column[row].as_py() for column in cells.values())
-            malformed.append(f"{_row(line)} is a header with the columns in another order. Split the file there.")
+        data = ~self._is_filler(cells)
+        names = [plain(name) for name in self.header]
+        for row in np.flatnonzero(self._has_names(cells) & data):
+            texts = [column[row].as_py() for column in cells.values()]
+            if sorted(map(plain, texts)) == sorted(names):
+                data[row] = False
+                if list(map(plain, texts)) != names:
+                    line = self.style.delimiter.join(texts)
+                    malformed.append(f"{_row(line)} is a header in another order. Split the file there.")
         for line in misfits:
             if not self._is_title(line):
                 malformed.append(f"{_row(line)} does not have {len(self.header)} fields. ({_MULTILINE})")
-        data = ~(filler | reordered)
         columns = {name: cells[at] if data.all() else cells[at].filter(data) for name, at in places.items()}
         return Rows(columns, int(data.sum()), malformed)
 
@@ -153,14 +156,11 @@ class Delimited(TextPart):
         rows = [row + ("",) * len(self.header) for row in ((), *self.passed_over)]
         return np.logical_or.reduce([_all_among(cells, {at: [row[at]] for at in cells}) for row in rows])
 
-    def _is_header(self, cells: dict[int, pa.Array]) -> Array:
-        """The rows that hold the header's names in any order."""
-        if not self.passed_over:
-            return _all_among(cells, {at: [] for at in cells})
-        found = _all_among(cells, dict.fromkeys(cells, self.header))
-        for row in np.flatnonzero(found):
-            found[row] = len({column[row].as_py() for column in cells.values()}) == len(cells)
-        return found
+    def _has_names(self, cells: dict[int, pa.Array]) -> Array:
+        """The rows that may be the header again, spelled or ordered otherwise. Names like x and y may well be data."""
+        telling = self.passed_over and len(self.header) > 1 and max(map(len, self.header)) > 2
+        spellings = {spell(name) for name in self.header for spell in (str, str.lower, str.upper, str.title)}
+        return _all_among(cells, dict.fromkeys(cells, sorted(spellings) if telling else []))
 
     def _is_title(self, line: str) -> bool:
         def filled(row: Row) -> list[str]:
@@ -171,13 +171,12 @@ class Delimited(TextPart):
 
 
 def _all_among(cells: dict[int, pa.Array], texts: dict[int, Sequence[str]]) -> Array:
-    """The rows in which each cell is one of its column's texts. Among several columns, letter case does not count."""
+    """The rows in which each cell is one of its column's texts."""
     count = len(next(iter(cells.values())))
     rows = np.arange(count)
     for at, column in cells.items():
         column = column if len(rows) == count else column.take(rows)
-        spellings = {spell(text) for text in texts[at] for spell in (str, str.lower, str.upper, str.title)}
-        rows = rows[mask_of(pc.is_in(column, pa.array(spellings if len(cells) > 1 else texts[at], pa.string())))]
+        rows = rows[mask_of(pc.is_in(column, pa.array(texts[at], pa.string())))]
     found = np.zeros(count, dtype=bool)
     found[rows] = True
     return found

@@ -6,7 +6,7 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain
 from typing import Any
 
 import pyarrow as pa
@@ -25,7 +25,6 @@ from sparsify_spark.files.values import column_of
 
 _BETWEEN = re.compile(rf"[{BLANKS},\[\]]*")  # what stands between the objects of a file that is not one a line
 _DECODER = json.JSONDecoder()
-_SPREAD_ROWS = 20_000
 _FIRST_LINES = 100
 
 Objects = tuple[list[dict[str, Any]], list[str]]  # with a sentence on each line that is not one
@@ -88,16 +87,18 @@ class Json(TextPart):
 
     def _objects(self, texts: Iterator[str]) -> Iterator[Objects]:
         if self.spread:
-            objects = self._spread_objects(texts)
-            while some := list(islice(objects, _SPREAD_ROWS)):
-                yield some, []
+            yield from ((objects, []) for objects in self._spread_objects(texts))
         else:
             yield from (_on_lines(filled_lines(chunk)) for chunk in whole_lines(self.file, texts))
 
-    def _spread_objects(self, texts: Iterator[str]) -> Iterator[dict[str, Any]]:
-        pending, open_lists = "", 0
-        for text in texts:
-            pending, at = pending + text, 0
+    def _spread_objects(self, texts: Iterator[str]) -> Iterator[list[dict[str, Any]]]:
+        """An object that is cut short is tried again once there is twice as much text."""
+        pending, tried, open_lists = "", 0, 0
+        for text in chain(texts, [None]):
+            pending += text or ""
+            if text is not None and len(pending) < 2 * tried:
+                continue
+            objects, at = [], 0
             while gap := _BETWEEN.match(pending, at):
                 open_lists += gap[0].count("[") - gap[0].count("]")
                 at = gap.end()
@@ -107,10 +108,11 @@ class Json(TextPart):
                     break
                 if not isinstance(found, dict):
                     raise self._broken(pending[at:])
-                yield found
+                objects.append(found)
                 at = end
-            pending = pending[at:]
-            if len(pending) > MAX_PENDING:
+            yield objects
+            pending, tried = pending[at:], len(pending) - at
+            if tried > MAX_PENDING:
                 break
         if pending or open_lists:
             raise self._broken(pending)

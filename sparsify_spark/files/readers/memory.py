@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from sparsify_spark.columns import plain_column
+from sparsify_spark.errors import InputError
 from sparsify_spark.files.names import has_column
 from sparsify_spark.files.parts import Part, Rows, Wanted, batch_rows
 from sparsify_spark.files.values import column_of
@@ -32,7 +33,7 @@ def open_table(data: Any, wanted: Wanted, role: str = NAMELESS) -> InMemory:
         names = data.collect_schema().names()
         spelled = {name: names[at] for name, at in wanted.places_in(names, role).items()}
         frame = data.lazy().drop(set(names) - set(spelled.values())).collect()
-        columns = {name: frame.get_column(own).to_arrow() for name, own in spelled.items()}
+        columns = {name: _from_polars(frame.get_column(own)) for name, own in spelled.items()}
     else:
         columns = {name: data.column(at) for name, at in wanted.places_in(data.schema.names, role).items()}
     return InMemory(file=None, table=pa.table(columns))
@@ -80,7 +81,16 @@ def _library(data: Any) -> str | None:
     return None
 
 
+def _from_polars(series: Any) -> pa.Array:
+    try:
+        return series.to_arrow()
+    except pa.ArrowException:
+        raise InputError(f"Column {series.name!r} holds {series.dtype}, which cannot be read. Cast it.") from None
+
+
 def _from_pandas(series: Any) -> pa.Array | pa.ChunkedArray:
+    if str(series.dtype).startswith(("period", "timedelta", "interval")):  # Arrow would hold their ordinals
+        series = series.astype(str).where(series.notna(), None)
     first = series.dropna().head(1).tolist() if series.dtype == object else []
     if not (first and isinstance(first[0], dict)):  # Arrow would make a column of each key
         try:
