@@ -8,9 +8,12 @@ from functools import partial
 import psutil
 import pyspark
 
-from benchmarks import driver, peers, scale, warm, workloads
+from benchmarks import driver, peers, proofs, scale, stalls, warm, workloads
 
 PARTS: dict[str, Callable[[int], None]] = {
+    "engines": proofs.engines,
+    "proofs": proofs.main,
+    "stalls": stalls.main,
     "warm": warm.main,
     "others": warm.others,
     "peers-points": partial(peers.main, "Points", workloads.points),

@@ -3,6 +3,9 @@
     spark-submit jobs/nightly.py --root DIR --day 2026-05-31 --window 30 'events/day={day}' --config job.toml
 
 Everything else goes to `build`, with {day} filled in. The day is stored in DIR/days/DAY and the window in DIR/window.
+
+Where the same users return, make each user's day a record, with `--id day,user`. A merge cannot join one user's days:
+to count each user once in the window, build the window in one job.
 """
 
 import argparse

@@ -16,12 +16,13 @@ from sparsify_spark.labels import INTEGER, label_of
 Id = int | str
 
 MAX_ELEMENTS = 250_000
+_IS_INTEGER = re.compile(INTEGER).fullmatch
 _DECIMAL = re.compile(r"-?\d+(\.\d+)?([eE][-+]?\d{1,3})?")
 
 
 def all_integers(labels: Iterable[str]) -> bool:
     """Whether every label is a 64-bit integer that would be written back in the same way."""
-    return all(re.fullmatch(INTEGER, label) and -(2**63) <= int(label) < 2**63 for label in labels)
+    return all(_IS_INTEGER(label) and -(2**63) <= int(label) < 2**63 for label in labels)
 
 
 def check_count(count: int) -> None:
@@ -89,8 +90,9 @@ class GroundSet:
         return [label for labels in groups.values() if len(labels) > 1 for label in labels]
 
     def ids(self, indices: Iterable[int]) -> list[Id]:
-        """The users' ids of these elements."""
-        return [int(self.labels[index]) if self.integers else self.labels[index] for index in indices]
+        """The users' ids of these elements. Certified data may add text to a ground set of integers."""
+        labels = [self.labels[index] for index in indices]
+        return [int(label) if self.integers and _IS_INTEGER(label) else label for label in labels]
 
     def indices(self, ids: Iterable[object], source: str) -> list[int]:
         """The positions of the users' ids, each once, in the order given."""

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from sparsify_spark.arrays import Array, indicator
+from sparsify_spark.arrays import Array, indicator, inverse
 
 _BITS = 28  # SciPy's capacities are 32-bit integers, and an arc's room can reach four times the bound
 _PRECISION = 1e-13
+_DIRECTED_WORK = 3e8  # a few seconds
 
 
 def least_cut(capacities: Any, source: int, sink: int) -> tuple[float, Array]:
@@ -46,17 +47,25 @@ def all_least_cuts(weights: Array) -> Array:
     """λ(u, v), the least cut that has u inside and v outside, for pairs with a weight; elsewhere a lower bound.
 
     Every cut that is found bounds all the pairs that it separates from above, and λ(u, w) ≥ min(λ(u, v), λ(v, w))
-    bounds from below. A flow is needed only where the two differ: about as many as a Gomory–Hu tree takes, and this
-    works for directed graphs too.
+    bounds from below. A flow is needed only where the two differ: about as many as a Gomory–Hu tree takes. A directed
+    graph may need one for each pair, so there the work is limited, and the pairs left over keep a lower bound.
     """
     from scipy.sparse import csr_matrix
 
     network, symmetric = csr_matrix(weights), np.allclose(weights, weights.T, rtol=1e-13, atol=0)
     lower, upper = weights.copy(), np.minimum.outer(weights.sum(axis=1), weights.sum(axis=0))
+    if not symmetric:
+        for middle in range(len(weights)):  # the paths of two arcs share none
+            before, after = np.flatnonzero(weights[:, middle]), weights[middle]
+            lower[before] += np.minimum.outer(weights[before, middle], after)
     np.fill_diagonal(lower, np.inf)
-    while (open_pairs := (weights > 0) & (lower < upper * (1 - 1e-11))).any():
-        u, v = divmod(int((upper * open_pairs).argmax()), len(weights))
+    flows = math.inf if symmetric else _DIRECTED_WORK / (weights.size + 40 * network.nnz + 2e5)
+    while flows > 0 and (open_pairs := (weights > 0) & (lower < upper * (1 - 1e-11))).any():
+        # Of a directed graph's pairs, first the one whose records would be kept most needlessly.
+        urgency = upper if symmetric else weights * (inverse(lower) - inverse(upper))
+        u, v = divmod(int(np.where(open_pairs, urgency, -1.0).argmax()), len(weights))
         flow, side = least_cut(network, u, v)
+        flows -= 1
         np.maximum(lower, np.minimum.outer(np.minimum(lower[:, u], flow), lower[v]), out=lower)
         upper[np.ix_(side, ~side)] = np.minimum(upper[np.ix_(side, ~side)], flow)
         if symmetric:

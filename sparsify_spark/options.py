@@ -145,7 +145,12 @@ class ConstraintOptions(TypedDict, total=False):
     exclude: Annotated[Ids, Option("A,B", "elements that must not be")]
     costs: Annotated[Table, Option("FILE", "columns element, cost", path=True)]
     budget: Annotated[float, Option("B", "the most that the set may cost", least=0)]
-    share: Annotated[float, Option("S", "pick the fewest elements worth this share of all of them", above=0, most=1)]
+    share: Annotated[
+        float,
+        Option(
+            "S", "pick the fewest, or with --costs the cheapest, that reach this share of the whole", above=0, most=1
+        ),
+    ]
 
 
 class CutOptions(TypedDict, total=False):
@@ -197,10 +202,17 @@ class EngineOptions(TypedDict, total=False):
 class SolverOptions(TypedDict, total=False):
     """Selection"""
 
-    optimizer: Annotated[
-        str, Option("NAME", "swaps (lazy greedy, then swaps) by default; lazy if no record was dropped", _OPTIMIZERS)
-    ]
+    optimizer: Annotated[str, Option("NAME", "swaps (lazy greedy, then swaps and restarts) by default", _OPTIMIZERS)]
     time_limit: Annotated[float, Option("SECONDS", "when local-search and exact give their best so far", above=0)]
+
+
+class GoalOptions(TypedDict, total=False):
+    """A tighter certificate"""
+
+    target: Annotated[
+        float, Option("R", "make more passes until the ratio, in distance if there is one, is R", above=0, most=1)
+    ]
+    max_passes: Annotated[int, Option("P", "but at most this many certifying passes in all (5)", least=1)]
 
 
 class BuildOptions(
@@ -235,11 +247,11 @@ class CheckOptions(TermOptions, EngineOptions, total=False):
     """The keywords of `check_objective`."""
 
 
-class CertifyOptions(InputOptions, MatroidOptions, ConstraintOptions, CutOptions, total=False):
+class CertifyOptions(InputOptions, MatroidOptions, ConstraintOptions, CutOptions, GoalOptions, total=False):
     """The keywords of `certify`."""
 
 
-class RunOptions(BuildOptions, ConstraintOptions, CutOptions, SolverOptions, total=False):
+class RunOptions(BuildOptions, ConstraintOptions, CutOptions, SolverOptions, GoalOptions, total=False):
     """The keywords of `run`."""
 
 

@@ -15,7 +15,7 @@ from services import LOOPBACK, SPARK_BIN, bare_python, free_port, listening, run
 
 import sparsify_spark as ss
 
-pytestmark = [pytest.mark.slow, pytest.mark.cluster]
+pytestmark = [pytest.mark.slow, pytest.mark.spark, pytest.mark.cluster]
 
 JOB = ["--id", "id", "--items", "items", "-k", "3", "--epsilon", "0.3"]
 

@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 
 import brute
 import numpy as np
@@ -12,10 +13,12 @@ from instances import MONOTONE, TENSION, Instance, in_memory, instances, random_
 
 import sparsify_spark as ss
 from sparsify_spark.answers.limits import Limits
-from sparsify_spark.solve.bounds import Thresholds, estimated_bounds
+from sparsify_spark.solve.bounds import Thresholds, marginal_bounds
 from sparsify_spark.solve.exact import exact
 from sparsify_spark.solve.linear import best_linear, feasible_sets
 from sparsify_spark.solve.maximize import Solver
+from sparsify_spark.solve.search import from_greedy
+from sparsify_spark.solve.share import reach_share
 
 OPTIMIZERS = ["lazy", "naive", "stochastic", "swaps", "local-search", "exact"]
 seeds = st.integers(0, 2**32)
@@ -60,9 +63,10 @@ def test_no_bound_is_below_the_optimum_even_if_it_was_chosen_on_other_data(objec
         return
     constraints, sets = problem
     other = random_instance(objective, seed, case.n)
-    bounds = [bound for _, bound in estimated_bounds(other.function, constraints, data.draw(st.sampled_from(sets)))]
+    bounds = [bound for _, bound in marginal_bounds(other.function, constraints, data.draw(st.sampled_from(sets)))]
     if case.family.max_type:
         bounds.append(Thresholds(np.random.default_rng(seed).random(case.n)))
+        bounds.append(from_greedy(replace(other.function, lossless=True), constraints, seconds=0.02).bound)
     for bound in bounds:
         constant, slopes = bound.linear(case.family, case.block)
         assert all(case.value(members) <= constant + slopes[list(members)].sum() + 1e-9 for members in sets)
@@ -85,7 +89,7 @@ def test_the_fewest_elements_that_reach_a_share(objective, data, share):
     assume(target > 0)
     fewest = min(len(members) for members in brute.subsets(range(case.n)) if case.value(members) >= target)
     for optimizer in ("lazy", "exact"):
-        solution = Solver(case.function, optimizer).fewest(Limits().on(case.summary.ground), share)
+        solution = reach_share(Solver(case.function, optimizer), Limits().on(case.summary.ground), share)
         assert case.value(solution.members) >= target
         assert len(solution.members) <= solution.size_factor * fewest
     assert len(solution.members) == fewest

@@ -57,7 +57,7 @@ def test_a_build_with_overwrite(cli, tmp_path, stage):
 
 
 @pytest.mark.parametrize(
-    "stage", [("api.merging", "opened", 2), ("api.merging", "merge_samples", 1), *PUBLISHING], ids=str
+    "stage", [("api.merging", "sample_of", 2), ("api.merging", "merge_samples", 1), *PUBLISHING], ids=str
 )
 def test_a_merge(cli, tmp_path, stage):
     cli(*BUILD, tmp_path / "a", "--where", "trip <= 900")

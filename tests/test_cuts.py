@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from instances import CUTS, MONOTONE, TENSION, in_memory, instances, random_cut, random_instance
+from instances import CUTS, MONOTONE, TENSION, Instance, in_memory, instances, random_cut, random_instance
 from scipy.sparse import csr_matrix
 
 import sparsify_spark as ss
+from sparsify_spark import max_flow
 from sparsify_spark.max_flow import all_least_cuts, least_cut
 from sparsify_spark.objectives import family_of
 from sparsify_spark.solve import network
@@ -128,3 +129,26 @@ def test_huge_side_costs_do_not_drown_the_general_minimiser(seed, huge):
     costs[1, 0] = costs[0, 1] = huge
     found = minimize(case.function, Sides(7, costs=costs))
     assert case.value(found) == pytest.approx(min(case.value([0, *S]) for S in brute.subsets(range(2, 7))))
+
+
+@settings(max_examples=150)
+@given(seed=seeds, n=st.integers(3, 9), chords=st.integers(0, 4), even=st.booleans())
+def test_the_global_cut_of_rings_which_shrink_without_flows(seed, n, chords, even):
+    rng = np.random.default_rng(seed)
+    edges = [(at, (at + 1) % n) for at in range(n)] + rng.integers(n, size=(chords, 2)).tolist()
+    weights = [1.0] * len(edges) if even else rng.integers(1, 9, len(edges)).astype(float).tolist()
+    case = Instance("cut", {}, n, [dict.fromkeys(edge, 1.0) for edge in edges], weights)
+    found = minimize(case.function, Sides(n))
+    assert 0 < len(found) < n
+    assert case.value(found) == min(case.value(members) for members in brute.subsets(range(n))[1:-1])
+
+
+@given(seed=seeds)
+def test_a_directed_graph_past_the_limit_on_flows_keeps_true_lower_bounds(seed):
+    weights = np.triu(np.random.default_rng(seed).random((7, 7)), 1)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(max_flow, "_DIRECTED_WORK", 3e5)
+        limited = all_least_cuts(weights)
+    full = all_least_cuts(weights)
+    assert (limited[weights > 0] <= full[weights > 0] * (1 + 1e-12)).all()
+    assert (limited >= weights).all()

@@ -53,7 +53,7 @@ WRITERS = {
     "json": lambda frame, path: frame.to_json(path, orient="records", indent=1),
     "xlsx": lambda frame, path: frame.to_excel(path, index=False),
 }
-QUICK = {("lists", "csv"), ("long", "parquet"), ("points", "dataframe"), ("edges", "jsonl"), ("vectors", "pandas")}
+QUICK = {("lists", "csv"), ("long", "dataframe"), ("points", "parquet")}
 
 
 def each(*lists):
@@ -72,6 +72,14 @@ def written(frame, kind, folder):
     return folder
 
 
+def flat(value):
+    return (
+        [cell for row in value for cell in row.values()]
+        if value and type(value) is list and type(value[0]) is dict
+        else value
+    )
+
+
 def assert_agree(folder, data, reference, options, **on_spark):
     """`data` on Spark, against `reference` on Arrow."""
     results = [
@@ -82,7 +90,7 @@ def assert_agree(folder, data, reference, options, **on_spark):
     assert_same_sample(*results)
     assert results[0]["sparsifier_size"] < 0.8 * results[0]["records"]
     for key in results[0].keys() - {"records_path", "passes"}:
-        assert results[0][key] == pytest.approx(results[1][key]), key
+        assert flat(results[0][key]) == pytest.approx(flat(results[1][key])), key
 
 
 @pytest.mark.parametrize(("shape", "kind"), each(SHAPES, [*WRITERS, "dataframe", "pandas"]))

@@ -3,6 +3,7 @@ import runpy
 from functools import reduce
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from conftest import ROOT
 from instances import TENSION, assert_same_sample, kept, random_cut, random_instance
@@ -140,3 +141,35 @@ def test_the_nightly_job_is_safe_to_run_twice(cli, spark, tmp_path, capsys):
         window = json.loads(capsys.readouterr().out)
     assert [batch["name"] for batch in window["batches"]] == ["2026-05-02", "2026-05-03"]
     assert_same_sample(window, cli("build", *job, "--where", "day >= '2026-05-02'", "--out", tmp_path / "whole"))
+
+
+def batch(start, stop, **options):
+    table = pa.table({"id": range(start, stop), "items": [[at % 5] for at in range(start, stop)]})
+    return ss.build(table, objective="coverage", id="id", items="items", kappa=30, **options)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_small_batch_is_refused_the_second_time_although_none_of_it_was_kept(tmp_path, seed):
+    small = batch(0, 100, seed=seed)
+    ss.merge([batch(100, 60_100, seed=seed), small], out=tmp_path / "total")
+    with pytest.raises(ss.InputError, match="same batch"):
+        ss.merge([tmp_path / "total", small])
+    with pytest.raises(ss.InputError, match="in two batches"):
+        ss.merge([tmp_path / "total", batch(0, 95, seed=seed)])
+    look_alike = batch(70_000, 70_100, seed=seed)
+    assert ss.inspect(look_alike).batches[0]["fingerprint"] == ss.inspect(small).batches[0]["fingerprint"]
+    assert ss.inspect(ss.merge([tmp_path / "total", look_alike])).records == 60_200
+
+
+def test_the_nightly_job_when_the_same_users_return(tmp_path, capsys):
+    nightly = runpy.run_path(str(ROOT / "jobs" / "nightly.py"))["nightly"]
+    for date in ("2026-05-01", "2026-05-02"):
+        (tmp_path / date).mkdir()
+        (tmp_path / date / "visits.csv").write_text(f"day,user,page\n{date},ann,a\n{date},bob,b\n")
+    for key, code in (("user", 2), ("day,user", 0)):
+        job = [f"{tmp_path}/{{day}}", "--objective", "coverage", "--id", key, "--element", "page", "--json"]
+        codes = [nightly([*job, "--root", f"{tmp_path}/out-{key}", "--day", f"2026-05-0{at}"]) for at in (1, 2)]
+        assert codes == [0, code]
+    out, err = capsys.readouterr()
+    assert "--id day,id" in err
+    assert json.loads(out.splitlines()[-1])["records"] == 4

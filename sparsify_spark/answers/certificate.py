@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,33 +10,41 @@ from typing import Any
 from sparsify_spark.answers.cuts import least, lower_bound
 from sparsify_spark.answers.describing import function_of, result_of
 from sparsify_spark.answers.limits import Limits
+from sparsify_spark.answers.proof import Goal, Proof
 from sparsify_spark.answers.question import Question
 from sparsify_spark.answers.result import Result
-from sparsify_spark.answers.selection import selection
-from sparsify_spark.arrays import indicator
+from sparsify_spark.answers.selection import Search, described, solution_for
 from sparsify_spark.engines.dataset import Dataset, engine_of, passes_over
 from sparsify_spark.errors import InputError
-from sparsify_spark.pipeline.certify import measure
+from sparsify_spark.pipeline.certify import Measured, Worth, measure
 from sparsify_spark.progress import gathering_warnings, step, warn
-from sparsify_spark.solve.bounds import promising_bounds
-from sparsify_spark.solve.linear import best_linear
+from sparsify_spark.solve.linear import least_cost
+from sparsify_spark.solve.maximize import Solution
+from sparsify_spark.solve.share import REACHED, at_whole_costs
 from sparsify_spark.sparsifier.sample import Sample
+
+Facts = dict[str, Any]
+
+NO_TARGET = "--target tightens the bound on a monotone objective, and this one has no such bound. Leave it out."
+_STOPS = {
+    "max-passes": "--max-passes ran out",
+    "no-progress": "further passes would gain next to nothing, as no such bound beats the linear relaxation",
+}
 
 
 def certified_answer(sample: Sample, inputs: Sequence[Dataset], question: Question, *, minimizing: bool) -> Result:
-    """Solve on the sample, and certify that answer."""
-    ground = sample.summary.ground
+    """Solve on the sample, and certify that answer, or a better one that the passes find."""
     with gathering_warnings() as warnings:
         if minimizing:
             result = least(sample, question.terminals)
+            members = sample.summary.ground.indices(result.selected or [], "")
+            facts = _of_minimum(sample, inputs, members, question, result.estimate)
         else:
-            result = selection(sample, question.limits, question.search)
-        members = ground.indices(result.selected or [], "")
-        facts = _certificate(sample, inputs, members, question.limits)
-        if minimizing:
-            facts = _of_cut(sample, members, question, facts, result.estimate)
-        elif result.gap == 0 and result.lossless:  # the optimiser's proof speaks of the full data
-            facts |= _with_bound(facts["value"], facts["value"])
+            solution = solution_for(sample, question.limits, question.search)
+            members, facts = _of_maximum(sample, inputs, solution, question, solved=True)
+            if members != solution.members:
+                solution = replace(solution, members=members, gap=None)
+            result = described(sample, question.limits, question.search, solution)
         return replace(result, warnings=list(warnings), **facts)
 
 
@@ -48,53 +57,107 @@ def check_feasible(sample: Sample, members: list[int], question: Question) -> No
         raise InputError(f"The set breaks {'; '.join(clashes)}. Give a feasible set, or drop that constraint.")
     if question.terminals.asked and not question.terminals.on(sample.summary.ground).allow(members):
         raise InputError("The set must hold all of --source and none of --sink. Give the source side as --set.")
+    if question.goal.target and (question.terminals.asked or not sample.monotone):
+        raise InputError(NO_TARGET)
 
 
 def certified_set(sample: Sample, inputs: Sequence[Dataset], members: list[int], question: Question) -> Result:
-    facts = _certificate(sample, inputs, members, question.limits)
-    if question.terminals.asked or not (sample.monotone or question.limits.bounded):
-        facts = _of_cut(sample, members, question, facts, None)
-    return result_of(sample, members, **facts)
+    limits = question.limits
+    if question.terminals.asked or not (sample.monotone or limits.bounded):
+        return result_of(sample, members, **_of_minimum(sample, inputs, members, question, None))
+    solution = Solution(members)
+    if limits.wants_cheapest:
+        solution = replace(solution, bounds=solution_for(sample, limits, Search("lazy")).bounds)
+    return result_of(sample, members, **_of_maximum(sample, inputs, solution, question, solved=False)[1])
 
 
-def _certificate(sample: Sample, inputs: Sequence[Dataset], members: list[int], limits: Limits) -> dict[str, Any]:
-    """The fields that a pass over the full data adds to a result."""
-    if limits.share or not limits.bounded:
-        limits = replace(limits, k=len(members))
+def _of_minimum(
+    sample: Sample, inputs: Sequence[Dataset], members: list[int], question: Question, least_estimate: float | None
+) -> Facts:
+    found, sides = _one_pass(sample, inputs, Solution(members)), question.terminals.on(sample.summary.ground)
+    return _of_passes(sample, inputs, found) | lower_bound(sample, members, sides, found.sets[0].value, least_estimate)
+
+
+def _of_maximum(
+    sample: Sample, inputs: Sequence[Dataset], solution: Solution, question: Question, *, solved: bool
+) -> tuple[list[int], Facts]:
+    """With `solved`, the solution is this sample's, on this very input."""
+    limits, goal, members = question.limits, question.goal, solution.members
+    if not sample.monotone or limits.wants_cheapest:
+        found = _one_pass(sample, inputs, solution)
+        best, facts = found.sets[0], {}
+        if limits.wants_cheapest:
+            facts = _of_cheapest(found, limits, goal, solution.least_cost if solved and sample.lossless else None)
+    else:
+        if limits.share or not limits.bounded:
+            limits = replace(limits, k=len(members))
+        proof, ceiling = Proof(sample, inputs, limits, members, solution.searched), math.inf
+        if sample.lossless and solution.gap is not None and solution.gap < 1:  # that proof speaks of the full data
+            ceiling = function_of(sample).value(members) / (1 - solution.gap) if solution.gap else 0.0
+        stopped = proof.run(goal, improve=solved, known_ceiling=ceiling)
+        found, best = proof.found, proof.best
+        _note_miss(goal, proof.ratio, stopped)
+        facts = {
+            "upper_bound": proof.upper_bound,
+            "certified_ratio": proof.certified_ratio,
+            "mean_distance_bound": proof.distance_bound,
+            "distance_ratio": proof.distance_ratio,
+            "stopped": stopped,
+        }
+    return best.members, _of_passes(sample, inputs, found) | _of_set(sample, found, best, limits) | facts
+
+
+def _one_pass(sample: Sample, inputs: Sequence[Dataset], solution: Solution) -> Measured:
     with step("Certifying on the full data"):
-        constraints = limits.on(sample.summary.ground)
-        bounds = promising_bounds(function_of(sample), constraints, members) if sample.monotone else []
-        found = measure(inputs, sample.summary, indicator(members, sample.n), bounds)
+        return measure(inputs, sample.summary, [solution.members], solution.bounds)
+
+
+def _of_passes(sample: Sample, inputs: Sequence[Dataset], found: Measured) -> Facts:
     if found.records != sample.summary.records:
         warn(f"This input has {found.records:,} records; the sparsifier was built on {sample.summary.records:,}.")
-    facts = {
-        "value": found.value,
-        "mean_distance": found.mean_distance,
-        "unreached": found.unreached,
-        "covered_share": found.covered_share if sample.terms[0].family.name == "coverage" else None,
-        "skipped_rows": found.skipped,
-        "engine": engine_of(inputs),
-        "passes": passes_over(inputs),
+    return {"skipped_rows": found.skipped, "engine": engine_of(inputs), "passes": passes_over(inputs)}
+
+
+def _of_set(sample: Sample, found: Measured, worth: Worth, limits: Limits) -> Facts:
+    facts: Facts = {"value": worth.value}
+    if not sample.monotone:
+        return facts
+    share = worth.value / found.whole if found.whole else 1.0
+    if limits.share and share < limits.share * (1 - 1e-9):
+        warn(f"On the full data the set has {share:.3%} of the whole. Raise --share a little.")
+    served: list[Facts] = []
+    for at, element in enumerate(sample.summary.ground.ids(worth.members)):
+        served.append({"element": element, "share": float(worth.served[at]), "alone": float(worth.alone[at])})
+        if worth.served_distances is not None:
+            served[-1]["mean_distance"] = float(worth.served_distances[at]) if worth.served[at] else None
+    return facts | {
+        "share": share,
+        "covered_share": worth.covered_share if sample.terms[0].family.name == "coverage" else None,
+        "mean_distance": worth.mean_distance,
+        "mean_distances": worth.mean_distances,
+        "unreached": worth.unreached,
+        "unreachable": found.unreachable if sample.terms[0].shape.has_distances else None,
+        "served": served,
     }
-    if bounds:
-        constraints = limits.on(found.ground)
-        linear = min(constant + best_linear(constraints, slopes)[0] for constant, slopes in found.linears)
-        share = found.value / found.whole if found.whole else 1.0
-        facts |= _with_bound(found.value, min(found.whole, linear)) | {"share": share}
-        if limits.share and share < limits.share * (1 - 1e-9):
-            warn(f"On the full data the set has {share:.3%} of the whole. Raise --share a little.")
-    return facts
 
 
-def _of_cut(
-    sample: Sample, members: list[int], question: Question, facts: dict[str, Any], least_estimate: float | None
-) -> dict[str, Any]:
-    """A set that is to be small gets a lower bound in place of the upper one."""
-    sides = question.terminals.on(sample.summary.ground)
-    of_pass = {key: facts[key] for key in ("engine", "passes", "skipped_rows")}
-    return of_pass | lower_bound(sample, members, sides, facts["value"], least_estimate)
+def _of_cheapest(found: Measured, limits: Limits, goal: Goal, proved: float | None) -> Facts:
+    """A set that reaches the share has slopes that add up to the rest of it, and those cannot be had for less."""
+    constraints = limits.on(found.ground)
+    assert constraints.knapsack
+    costs, cost = constraints.knapsack.costs, constraints.knapsack.spent(found.sets[0].members)
+    target = (limits.share or 0.0) * found.whole * REACHED
+    floors = [
+        least_cost(constraints, costs, slopes, target * (1 - 1e-14) - constant) for constant, slopes in found.linears
+    ]
+    floor = min(at_whole_costs(max(*floors, proved or 0.0), costs), cost)
+    ratio, stopped = floor / cost if cost else 1.0, None
+    if goal.target:
+        stopped = "target" if ratio >= goal.target else "no-progress"
+        _note_miss(goal, ratio, stopped)
+    return {"cost": cost, "lower_bound": floor, "certified_ratio": ratio, "stopped": stopped}
 
 
-def _with_bound(value: float, bound: float) -> dict[str, Any]:
-    bound = max(value, bound)  # rounding can leave a tight bound a hair below
-    return {"upper_bound": bound, "certified_ratio": value / bound if bound else 1.0}
+def _note_miss(goal: Goal, ratio: float, stopped: str | None) -> None:
+    if stopped in _STOPS:
+        warn(f"The ratio is {ratio:.5f}, short of --target {goal.target:g}: {_STOPS[str(stopped)]}.")

@@ -40,6 +40,8 @@ def result_of(sample: Sample, members: list[int] | None = None, **facts: Any) ->
         if members is not None:
             facts |= {"selected": sample.summary.ground.ids(members), "protected": sample.protects(members)}
             facts.setdefault("estimate", function_of(sample).value(members))
+            candidates = sample.terms[0].candidates
+            facts["distance_unit"] = "m" if candidates and candidates.metric == "haversine" else None
             if not facts["protected"]:
                 warn(f"The sparsifier does not protect this set of {len(members)}, so the estimate has no guarantee.")
     facts.setdefault("skipped_rows", sum(batch.skipped_rows for batch in sample.batches))

@@ -12,7 +12,8 @@ import numpy as np
 from sparsify_spark.elements import GroundSet
 from sparsify_spark.errors import InputError, refuse, some
 from sparsify_spark.progress import warn
-from sparsify_spark.solve.constraints import Constraints, Groups, Knapsack, Matroid, graphic_matroid
+from sparsify_spark.solve.constraints import Constraints, Groups, Knapsack
+from sparsify_spark.solve.matroids import Forest, Matroid
 
 
 @dataclass(frozen=True)
@@ -35,14 +36,18 @@ class Limits:
         ends = (self.k, self.costs, self.groups, self.forest, self.independent, self.share)
         return any(end is not None for end in ends)
 
+    @property
+    def wants_cheapest(self) -> bool:
+        return self.share is not None and self.costs is not None
+
     def on(self, ground: GroundSet) -> Constraints:
         """The constraints, once it is certain that some set meets them."""
         excluded = tuple(ground.indices(self.exclude, "--exclude"))
-        matroids = []
+        matroids: list[Matroid] = []
         if self.forest is not None:
             edges = {ground.spelled(label): ends for label, ends in self.forest.items()}
             _note_unknown(edges, ground, "--forest")
-            matroids.append(graphic_matroid([edges.get(label) for label in ground.labels], "--forest"))
+            matroids.append(Forest("--forest", [edges.get(label) for label in ground.labels]))
         if test := self.independent:
             matroids.append(Matroid("--independent", lambda members: bool(test(ground.ids(members)))))
         constraints = Constraints(

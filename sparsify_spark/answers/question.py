@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from sparsify_spark.answers.cuts import Terminals
 from sparsify_spark.answers.limits import Limits
+from sparsify_spark.answers.proof import Goal
 from sparsify_spark.answers.selection import Search
 
 
@@ -14,3 +15,4 @@ class Question:
     limits: Limits
     terminals: Terminals
     search: Search
+    goal: Goal

@@ -32,9 +32,16 @@ class Result:
     upper_bound: float | None = None
     lower_bound: float | None = None
     certified_ratio: float | None = None
+    stopped: str | None = None
     mean_distance: float | None = None
+    mean_distance_bound: float | None = None
+    distance_ratio: float | None = None
+    mean_distances: list[float | None] | None = None
+    distance_unit: str | None = None
     unreached: int | None = None
+    unreachable: int | None = None
     covered_share: float | None = None
+    served: list[dict[str, Any]] | None = None
     # The passes
     engine: str | None = None
     passes: int | None = None

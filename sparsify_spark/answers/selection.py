@@ -12,11 +12,13 @@ from sparsify_spark.answers.limits import Limits
 from sparsify_spark.answers.result import Result
 from sparsify_spark.errors import InputError
 from sparsify_spark.objectives.cuts import is_cut
+from sparsify_spark.pipeline.serving import distance_steps, means_so_far, ranks_of
 from sparsify_spark.progress import step, warn
-from sparsify_spark.solve.constraints import Constraints
+from sparsify_spark.solve.constraints import Constraints, Room
 from sparsify_spark.solve.greedy import gains_in_order
 from sparsify_spark.solve.linear import feasible_sets, most_elements
-from sparsify_spark.solve.maximize import Solver
+from sparsify_spark.solve.maximize import Solution, Solver
+from sparsify_spark.solve.share import reach_share
 from sparsify_spark.sparsifier.sample import Sample
 
 NOT_MAXIMISED = "A cut is minimised, and takes no -k or other limit. Use `minimize`, or `run` with --source and --sink."
@@ -25,27 +27,31 @@ UNBOUNDED = "Nothing limits the selection. Give -k, or --costs and --budget, or 
 
 @dataclass(frozen=True)
 class Search:
-    optimizer: str | None = None
+    optimizer: str = "swaps"
     seed: int = 0
     time_limit: float | None = None
 
 
 def selection(sample: Sample, limits: Limits, search: Search) -> Result:
+    return described(sample, limits, search, solution_for(sample, limits, search))
+
+
+def solution_for(sample: Sample, limits: Limits, search: Search) -> Solution:
     if any(is_cut(term.family) for term in sample.terms):
         raise InputError(NOT_MAXIMISED)
-    # On a sample, noise decides greedy's near-ties, and one early pick can spoil the later ones. Swaps repair that.
-    optimizer = search.optimizer or ("lazy" if sample.lossless else "swaps")
     constraints = limits.on(sample.summary.ground)
     with step("Selecting"):
-        function = function_of(sample)
-        solver = Solver.timed(function, optimizer, search.seed, search.time_limit)
-        solution = solver.fewest(constraints, limits.share) if limits.share else solver.maximize(constraints)
-    members = solution.members
+        solver = Solver.timed(function_of(sample), search.optimizer, search.seed, search.time_limit)
+        return reach_share(solver, constraints, limits.share) if limits.share else solver.maximize(constraints)
 
+
+def described(sample: Sample, limits: Limits, search: Search, solution: Solution) -> Result:
+    function, members, constraints = function_of(sample), solution.members, limits.on(sample.summary.ground)
+    cost = constraints.knapsack.spent(members) if constraints.knapsack else None
     approximation, share = None, None
     if limits.share:
-        share = function.value(members) / function.value(range(sample.n))
-        guarantee = wording.of_fewest(sample, solution, sample.protects(list(range(sample.n))))
+        share = function.value(members) / function.whole
+        guarantee = wording.of_share(sample, solution, cost, sample.protects(list(range(sample.n))))
     else:
         _note_early_stop(members, constraints)
         protected = _all_protected(sample, constraints)
@@ -56,19 +62,32 @@ def selection(sample: Sample, limits: Limits, search: Search) -> Result:
         sample,
         members,
         gains=gains_in_order(function, members),
-        optimizer=optimizer,
+        mean_distances=_estimated_distances(sample, members),
+        optimizer=search.optimizer,
         approximation=approximation,
         guarantee=guarantee,
         gap=solution.gap,
         share=share,
-        cost=constraints.knapsack.spent(members) if constraints.knapsack else None,
+        cost=cost,
+        lower_bound=solution.least_cost,
     )
+
+
+def _estimated_distances(sample: Sample, members: list[int]) -> list[float | None] | None:
+    """After each pick, for a p-median whose stored records have their distances."""
+    term = sample.terms[0]
+    if not (sample.is_p_median and term.stores_distances and members and len(sample.rows)):
+        return None
+    ranks, steps = ranks_of(members, sample.n), np.zeros((2, len(members)))
+    for block in sample.blocks(0):
+        steps += distance_steps(block.only(ranks > 0), ranks, len(members))
+    return means_so_far(*steps)
 
 
 def _note_early_stop(members: list[int], constraints: Constraints) -> None:
     if constraints.k is not None and len(members) < constraints.k:
         fitting = np.flatnonzero(constraints.open_to(members)).tolist()
-        useless = constraints.only_counts or any(constraints.admits(members, element) for element in fitting)
+        useless = constraints.only_counts or any(map(Room(constraints, members).fits, fitting))
         reason = "adds any value" if useless else "fits the constraints"
         warn(f"Selection stopped early, at {len(members)} of {constraints.k}: no other element {reason}.")
     elif not members:

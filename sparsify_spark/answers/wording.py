@@ -5,6 +5,8 @@ import math
 from sparsify_spark.solve.maximize import Solution
 from sparsify_spark.sparsifier.sample import Sample
 
+TOLERANCE = 1e-6  # a smaller gap is the solver's own, and not for lack of time
+
 
 def at_least(share: float) -> str:
     """A percentage rounded down, as befits a promise."""
@@ -35,13 +37,18 @@ def of_maximum(sample: Sample, solution: Solution, approximation: float | None, 
         return f"The set has at least {at_least(solution.ratio)} of the best estimate. The sparsifier {why} more."
     if approximation == 1:
         return "No feasible set is worth more."
+    if sample.lossless and solution.gap and solution.gap < TOLERANCE:
+        return f"The set is within {solution.gap:.1g} of the best value, which is as near as the solver can prove."
     ending = " on average." if solution.in_expectation else "."
     claim = f"set has at least {at_least(approximation)} of the best value{ending}"
     return f"The {claim}" if sample.lossless else f"{chance(sample)}, the {claim}"
 
 
-def of_fewest(sample: Sample, solution: Solution, protected: bool) -> str:
-    if solution.size_factor is None:
+def of_share(sample: Sample, solution: Solution, cost: float | None, protected: bool) -> str:
+    if solution.least_cost is not None:
+        rival = "cheaper set" if solution.least_cost == cost else f"set that costs less than {solution.least_cost:,.9g}"
+        size = f"No {rival} reaches the share."
+    elif solution.size_factor is None:
         size = "The set reaches the share, but a smaller one may too."
     elif solution.size_factor == 1:
         size = "No smaller set reaches the share."

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from sparsify_spark.answers.certificate import certified_answer
+from sparsify_spark.answers.certificate import NO_TARGET, certified_answer
 from sparsify_spark.answers.question import Question
 from sparsify_spark.answers.result import Result
 from sparsify_spark.answers.selection import NOT_MAXIMISED, UNBOUNDED
@@ -83,6 +83,8 @@ class Run:
     def of(cls, data: Any, spark: Any, options: Mapping[str, Any]) -> Run:
         job = Build.of(data, spark, checked(options, RunOptions))
         families, limits = [term.family for term in job.inputs.terms], job.question.limits
+        if job.question.goal.target and (job.question.terminals.asked or not all(f.monotone for f in families)):
+            raise InputError(NO_TARGET)
         if any(map(is_cut, families)) or job.question.terminals.asked:
             if limits.bounded or limits.require or limits.exclude:
                 raise InputError(NOT_MAXIMISED)

@@ -47,7 +47,7 @@ def lovasz(
         if data is not None or "table" in given:
             inputs = stored_inputs(sample, data, spark, given).open()
             with step("Measuring on the full data"):
-                found = measure(inputs, sample.summary, point > 0, [chain])
+                found = measure(inputs, sample.summary, [], [chain])
             value = float(found.linears[0][1][: sample.n] @ point)
         gains = chain.gains(function_of(sample))
         return result_of(

@@ -8,6 +8,7 @@ from typing import Any
 
 from sparsify_spark.answers.cuts import Terminals
 from sparsify_spark.answers.limits import Limits
+from sparsify_spark.answers.proof import Goal
 from sparsify_spark.answers.question import Question
 from sparsify_spark.answers.selection import Search
 from sparsify_spark.errors import InputError, flag, refuse
@@ -17,12 +18,13 @@ from sparsify_spark.files.parts import Wanted
 from sparsify_spark.objectives.custom import imported
 from sparsify_spark.records.side import SideTable, read_side
 
-_NEEDS = {"costs": "budget", "budget": "costs", "per_group": "groups"}
+_NEEDS = {"costs": ("budget", "share"), "budget": ("costs",), "per_group": ("groups",), "max_passes": ("target",)}
 
 
 def question_of(options: Mapping[str, Any]) -> Question:
-    search = Search(options.get("optimizer"), options.get("seed", 0), options.get("time_limit"))
-    return Question(_limits(options), _terminals(options), search)
+    search = Search(options.get("optimizer", Search.optimizer), options.get("seed", 0), options.get("time_limit"))
+    goal = Goal(options.get("target"), options.get("max_passes", Goal.max_passes))
+    return Question(_limits(options), _terminals(options), search, goal)
 
 
 def bonus_of(options: Mapping[str, Any]) -> dict[str, float] | None:
@@ -44,13 +46,8 @@ def _side(
 
 
 def _limits(options: Mapping[str, Any]) -> Limits:
-    refuse(
-        [
-            f"{flag(key)} needs {flag(other)}."
-            for key, other in _NEEDS.items()
-            if key in options and other not in options
-        ]
-    )
+    lone = [key for key, others in _NEEDS.items() if key in options and not options.keys() & set(others)]
+    refuse([f"{flag(key)} needs {' or '.join(map(flag, _NEEDS[key]))}." for key in lone])
     test = options.get("independent")
     test = imported(test, "--independent") if isinstance(test, str) else test
     if test is not None and not callable(test):

@@ -8,7 +8,8 @@ from rich.table import Table
 from rich.text import Text
 
 from sparsify_spark.answers.result import Result
-from sparsify_spark.display.facts import facts_of, figure
+from sparsify_spark.display.facts import facts_of
+from sparsify_spark.display.picks import pick_columns
 
 _MOST_ROWS = 60
 
@@ -36,15 +37,14 @@ def show(result: Result) -> None:
 def _selection(result: Result) -> Table | Text:
     selected = [printable(element) for element in result.selected or []]
     rest = f"and {len(selected) - _MOST_ROWS:,} more; --json lists them all" if len(selected) > _MOST_ROWS else ""
-    if result.gains is None:
+    if result.gains is None and not result.served:
         return Text(f"Set of {len(selected):,}: {', '.join(selected[:_MOST_ROWS])} {rest}\n")
     table = Table(box=box.SIMPLE_HEAD, caption=rest or None, pad_edge=False)
     table.add_column("#", justify="right")
     table.add_column("element", overflow="fold")
-    table.add_column("gain", justify="right")
-    table.add_column("estimate", justify="right")
-    total = 0.0
-    for rank, (element, gain) in enumerate(zip(selected[:_MOST_ROWS], result.gains, strict=False), start=1):
-        total += gain
-        table.add_row(str(rank), Text(element), figure(gain, result.estimate), figure(total, result.estimate))
+    columns = pick_columns(result, result.gains or [], _MOST_ROWS)
+    for heading in columns:
+        table.add_column(heading, justify="right")
+    for rank, (element, *figures) in enumerate(zip(selected, *columns.values(), strict=False), start=1):
+        table.add_row(str(rank), Text(element), *figures)
     return table

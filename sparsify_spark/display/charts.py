@@ -39,6 +39,19 @@ def growth(gains: Sequence[float], bound: float | None) -> str:
     return _image(axes, "svg")
 
 
+def shrinking(means: Sequence[float | None], bound: float | None, unit: str | None) -> str:
+    axes, lengths = _axes(3.2), np.array(means, dtype=float)
+    unit, factor = ("km", 1e-3) if unit == "m" and lengths[-1] >= 10_000 else (unit, 1.0)
+    marker = "o" if len(means) <= 50 else None
+    axes.plot(np.arange(1, len(means) + 1), lengths * factor, color=INK, marker=marker, markersize=4, clip_on=False)
+    if bound is not None:
+        axes.axhline(bound * factor, color=ACCENT, linestyle="--", linewidth=1, label="certified bound on the best set")
+        axes.legend(frameon=False, loc="upper right")
+    axes.set(xlabel="elements picked", ylabel=f"mean distance, {unit}" if unit else "mean distance", ylim=(0, None))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return _image(axes, "svg")
+
+
 def importance(sample: Sample) -> str | None:
     importances = to_numpy(sample.rows["importance"])
     if not len(importances) or np.isinf(importances).any():

@@ -19,6 +19,7 @@ from sparsify_spark.sparsifier.sample import Sample
 
 Exporter = Callable[[Sample, Result], bytes]
 
+_SERVED = {"share": "served_share", "alone": "alone_share", "mean_distance": "mean_distance"}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -45,16 +46,19 @@ def map_axes(term: Term) -> tuple[int, int] | None:
     return (latitudes.index(False), latitudes.index(True)) if sorted(latitudes) == [False, True] else None
 
 
-def _columns(sample: Sample, result: Result) -> dict[str, list[Any]]:
+def _columns(sample: Sample, result: Result, *, with_coordinates: bool = True) -> dict[str, list[Any]]:
     selected = result.selected or []
     columns: dict[str, list[Any]] = {"rank": list(range(1, len(selected) + 1)), "element": selected}
     if result.gains is not None:
         columns["gain"] = result.gains
     term = sample.terms[0]
-    if len(term.shape.coords) > 1:
+    if with_coordinates and len(term.shape.coords) > 1:
         points = _points(term, result)
         for axis, name in enumerate(term.shape.coords):
             columns[f"{name}_" if name in columns else name] = [point and point[axis] for point in points]
+    for key, name in _SERVED.items():
+        if result.served and key in result.served[0]:
+            columns[f"{name}_" if name in columns else name] = [member[key] for member in result.served]
     return columns
 
 
@@ -82,13 +86,13 @@ def _parquet(sample: Sample, result: Result) -> bytes:
 
 
 def _geojson(sample: Sample, result: Result) -> bytes:
-    axes, columns = map_axes(sample.terms[0]), _columns(sample, result)
+    axes, columns = map_axes(sample.terms[0]), _columns(sample, result, with_coordinates=False)
     assert axes
     features = [
         {
             "type": "Feature",
             "geometry": point and {"type": "Point", "coordinates": [point[axis] for axis in axes]},
-            "properties": {name: columns[name][at] for name in ("rank", "element", "gain") if name in columns},
+            "properties": {name: cells[at] for name, cells in columns.items()},
         }
         for at, point in enumerate(_points(sample.terms[0], result))
     ]

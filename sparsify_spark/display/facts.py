@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 
 from sparsify_spark.answers.result import Result
-from sparsify_spark.answers.wording import at_least
+from sparsify_spark.answers.wording import TOLERANCE, at_least
+
+_STOPS = {"target": "reached", "max-passes": "not reached within --max-passes", "no-progress": "out of reach"}
 
 
 def figure(number: float, scale: float | None = None) -> str:
@@ -17,29 +19,65 @@ def figure(number: float, scale: float | None = None) -> str:
     return text.rstrip("0").rstrip(".") if scale is None and "." in text else text
 
 
+def distance(length: float | None, unit: str | None, scale: float | None = None) -> str:
+    """In kilometres if `scale`, or else the length, is long."""
+    if length is None:
+        return ""
+    if unit == "m" and (scale or length) >= 10_000:
+        return f"{length / 1000:,.1f} km"
+    return f"{length:,.1f} m" if unit == "m" else figure(length, scale)
+
+
+def is_p_median(result: Result) -> bool:
+    """Whether distances tell more than values do. Without a pass, only a p-median has any."""
+    return result.distance_ratio is not None or (result.value is None and result.mean_distances is not None)
+
+
+def out_of_reach(result: Result) -> str:
+    """What has to stand beside a share of the best."""
+    if result.unreachable:
+        return f"; records that no element reaches: {result.unreachable:,}"
+    return f"; records that the set does not reach: {result.unreached:,}" if result.unreached else ""
+
+
+def distance_proof(result: Result) -> str:
+    assert result.mean_distance_bound is not None
+    assert result.distance_ratio is not None
+    rivals = "feasible set that serves as much" if result.unreached else "feasible set"
+    bound = distance(result.mean_distance_bound, result.distance_unit, result.mean_distance)
+    return (
+        f"no {rivals} has less than {bound}, which is {at_least(result.distance_ratio)} of that{out_of_reach(result)}"
+    )
+
+
 def facts_of(result: Result) -> list[tuple[str, str]]:
     r, lines = result, []
+    if r.covered_share is not None:
+        lines.append(("Covered", f"{r.covered_share:.2%} of the records' weight"))
+    if r.mean_distance is not None:
+        lines.append(("Mean distance", distance(r.mean_distance, r.distance_unit)))
+    if r.distance_ratio is not None:
+        lines.append(("Certificate", distance_proof(r)))
+    if r.unreached:
+        lines.append(("Unreached", f"{r.unreached:,} records have no distance to the set and are not in the mean"))
+    if r.cost is not None:
+        lines.append(("Cost", figure(r.cost)))
+    if r.lower_bound is not None:
+        lines.append(("Lower bound", figure(r.lower_bound)))
     if r.value is not None:
         lines.append(("Exact value", figure(r.value)))
     if r.estimate is not None:
         lines.append(("Estimate", figure(r.estimate)))
     if r.upper_bound is not None and r.certified_ratio is not None:
-        best = f"no feasible set is worth more than {figure(r.upper_bound)}"
-        lines.append(("Certificate", f"at least {at_least(r.certified_ratio)} of the best: {best}"))
-    if r.lower_bound is not None:
-        lines.append(("Lower bound", figure(r.lower_bound)))
-    if r.gap:
+        best = f"no feasible set is worth more than {figure(r.upper_bound)}{out_of_reach(r)}"
+        name = "Certificate" if r.distance_ratio is None else "In value"
+        lines.append((name, f"at least {at_least(r.certified_ratio)} of the best: {best}"))
+    if r.stopped:
+        lines.append(("Target", _STOPS[r.stopped]))
+    if r.gap and r.gap >= TOLERANCE:
         lines.append(("Gap", f"time ran out, with the set within {r.gap:.3%} of the best estimate"))
-    if r.cost is not None:
-        lines.append(("Cost", figure(r.cost)))
-    if r.share is not None and r.covered_share is None:
+    if r.share is not None and r.covered_share is None and not is_p_median(r):
         lines.append(("Share", f"{r.share:.2%} of the value of all the elements together"))
-    if r.covered_share is not None:
-        lines.append(("Covered", f"{r.covered_share:.2%} of the records' weight"))
-    if r.mean_distance is not None:
-        lines.append(("Mean distance", figure(r.mean_distance)))
-    if r.unreached:
-        lines.append(("Unreached", f"{r.unreached:,} records have no distance to the set and are not in the mean"))
     if r.guarantee:
         lines.append(("Guarantee", r.guarantee))
     kept = f"{r.sparsifier_size:,} of {r.records:,} records ({100 * r.sparsifier_size / r.records:.3g}%)"

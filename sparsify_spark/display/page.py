@@ -12,7 +12,8 @@ from jinja2 import Environment, StrictUndefined
 from sparsify_spark.answers.result import Result
 from sparsify_spark.answers.wording import at_least, promise
 from sparsify_spark.display import charts
-from sparsify_spark.display.facts import facts_of, figure
+from sparsify_spark.display.facts import distance, distance_proof, facts_of, figure, is_p_median, out_of_reach
+from sparsify_spark.display.picks import pick_columns
 from sparsify_spark.solve.function import SetFunction
 from sparsify_spark.solve.greedy import gains_in_order
 from sparsify_spark.sparsifier.sample import Sample
@@ -23,34 +24,41 @@ _MOST_ROWS = 200
 def render(sample: Sample, function: SetFunction, members: list[int], result: Result) -> str:
     cut = not sample.monotone and result.gains is None
     gains = [] if cut else result.gains or gains_in_order(function, members)
+    columns = pick_columns(result, gains, _MOST_ROWS)
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    environment.filters |= {"figure": figure, "at_least": at_least, "count": "{:,}".format}
+    environment.filters |= {"figure": figure, "distance": distance, "at_least": at_least, "count": "{:,}".format}
     return environment.from_string((files("sparsify_spark.display") / "page.html").read_text("utf-8")).render(
         result=result,
         cut=cut,
         chosen=len(members),
-        picks=_picks(result, gains),
+        headings=list(columns),
+        picks=_picks(result, gains, columns),
         sides=_sides(sample, function, members) if cut else [],
-        growth=charts.growth(gains, result.upper_bound) if gains else None,
+        growth=_growth(result, gains),
         importance=charts.importance(sample),
         map=charts.site_map(sample, members),
         promise=promise(sample),
         facts=[(name, text) for name, text in facts_of(result) if name not in ("Guarantee", "Self-check")],
-        metres=bool(sample.terms[0].candidates and sample.terms[0].candidates.metric == "haversine"),
+        p_median=is_p_median(result),
+        out_of_reach=out_of_reach(result),
+        distance_proof=None if result.distance_ratio is None else distance_proof(result),
     )
 
 
-def _picks(result: Result, gains: Sequence[float]) -> list[dict[str, Any]]:
-    totals, largest = np.cumsum(gains), max(gains, default=0.0) or 1.0
+def _picks(result: Result, gains: Sequence[float], columns: dict[str, list[str]]) -> list[dict[str, Any]]:
+    """A bar shows a p-median's pick by the weight that it serves, and any other by its gain."""
+    sizes = [member["share"] for member in result.served] if result.served and is_p_median(result) else gains
+    largest = max(sizes, default=0.0) or 1.0
     return [
-        {
-            "element": element,
-            "gain": figure(gain, totals[-1]),
-            "total": figure(total, totals[-1]),
-            "bar": max(0.0, 100 * gain / largest),
-        }
-        for element, gain, total in zip(result.selected or [], gains[:_MOST_ROWS], totals, strict=False)
+        {"element": element, "figures": figures, "bar": max(0.0, 100 * size / largest)}
+        for element, size, *figures in zip(result.selected or [], sizes, *columns.values(), strict=False)
     ]
+
+
+def _growth(result: Result, gains: Sequence[float]) -> str | None:
+    if is_p_median(result) and result.mean_distances:
+        return charts.shrinking(result.mean_distances, result.mean_distance_bound, result.distance_unit)
+    return charts.growth(gains, result.upper_bound) if gains else None
 
 
 def _sides(sample: Sample, function: SetFunction, members: list[int]) -> list[dict[str, Any]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from enum import Enum
 
@@ -68,6 +69,7 @@ def parse_numbers(cells: pa.Array, mark: Mark = Mark.UNSEEN) -> pa.Array:
         with suppress(pa.ArrowInvalid):
             return cells.cast(pa.float64())
     cells = pc.utf8_trim(cells, BLANKS)
+    infinite = matches(cells, r"(?i)^\+?(inf|infinity|∞)$")
     if mark is Mark.COMMA:
         sound = matches(cells, _COMMA_NUMBER)
         cells = pc.replace_substring(pc.replace_substring(cells, ".", ""), ",", ".")
@@ -80,7 +82,7 @@ def parse_numbers(cells: pa.Array, mark: Mark = Mark.UNSEEN) -> pa.Array:
     if holds(cells, "," + _SPACES + _MINUSES):
         cells = pc.replace_substring_regex(cells, f"[,{_SPACES}]", "")
         cells = pc.replace_substring_regex(cells, f"[{_MINUSES}]", "-")
-    return pc.if_else(sound & matches(cells, _PLAIN), cells, None).cast(pa.float64())
+    return pc.if_else(infinite, math.inf, pc.if_else(sound & matches(cells, _PLAIN), cells, None).cast(pa.float64()))
 
 
 def _with(cells: pa.Array, character: str) -> pa.Array:

@@ -112,7 +112,7 @@ class SparseBlock(Block):
             offsets=offsets_of(joined("widths")),
             elements=joined("elements"),
             values=joined("values"),
-            caps=None if blocks[0].caps is None else joined("caps"),
+            caps=None if any(block.caps is None for block in blocks) else joined("caps"),
         )
 
     @cached_property
@@ -126,12 +126,14 @@ class SparseBlock(Block):
 
     @cached_property
     def _columns(self) -> tuple[Array, Array, Array]:
-        matrix = self._matrix(self.values).tocsc()
+        matrix = self.matrix().tocsc()
         return matrix.indptr, matrix.indices.astype(np.intp, copy=False), matrix.data
 
-    def _matrix(self, entries: Array) -> Any:
+    def matrix(self, entries: Array | None = None) -> Any:
+        """A row for each record, in SciPy."""
         from scipy.sparse import csr_array
 
+        entries = self.values if entries is None else entries
         return csr_array((entries.astype(float, copy=False), self.elements, self.offsets), shape=(len(self), self.n))
 
     def by_record(self, vector: Array) -> Array:
@@ -147,10 +149,10 @@ class SparseBlock(Block):
         return largest
 
     def record_sum(self, entries: Array) -> Array:
-        return self._matrix(entries) @ np.ones(self.n)
+        return self.matrix(entries) @ np.ones(self.n)
 
     def element_sums(self, entries: Array) -> Array:
-        return self.weights @ self._matrix(entries)
+        return self.weights @ self.matrix(entries)
 
     def element_max(self, entries: Array) -> Array:
         largest = np.zeros(self.n)
@@ -176,12 +178,13 @@ class SparseBlock(Block):
         return replace(self._with(entries, offsets), weights=self.weights[records], caps=caps)
 
     def only(self, mask: Array) -> SparseBlock:
-        return self._where(self.by_element(mask))
+        return self.where(self.by_element(mask))
 
     def sparse(self) -> SparseBlock:
-        return self if self.values.all() else self._where(self.values > 0)
+        return self if self.values.all() else self.where(self.values > 0)
 
-    def _where(self, keep: Array) -> SparseBlock:
+    def where(self, keep: Array) -> SparseBlock:
+        """The same records, with the masked entries alone."""
         return self._with(np.flatnonzero(keep), offsets_of(keep)[self.offsets])
 
     def _with(self, entries: Array, offsets: Array) -> SparseBlock:

@@ -17,19 +17,23 @@ def merge_equal(block: Block) -> Block:
 
 
 def equal_records(block: Block) -> tuple[Array, Array]:
-    """One record of each kind, and each record's kind. Records are compared by a 64-bit hash of their entries."""
+    """One record of each kind, and each record's kind."""
+    _, first, group = np.unique(record_hashes(block), return_index=True, return_inverse=True)
+    return first, group
+
+
+def record_hashes(block: Block) -> Array:
+    """64 bits of each record's entries that are not 0, whatever their order and their layout."""
     salts = np.random.default_rng(0).integers(2**64, size=block.n, dtype=np.uint64)
     entries = _mixed(block.values.view(np.uint64) + block.by_element(salts))
+    entries *= block.values != 0
     if isinstance(block, SparseBlock):
         sums = np.zeros(len(entries) + 1, dtype=np.uint64)
         np.cumsum(entries, out=sums[1:])
         hashes = np.diff(sums[block.offsets])
     else:
         hashes = entries.sum(axis=0)
-    if block.caps is not None:
-        hashes += _mixed(block.caps.view(np.uint64).copy())
-    _, first, group = np.unique(hashes, return_index=True, return_inverse=True)
-    return first, group
+    return hashes if block.caps is None else hashes + _mixed(block.caps.view(np.uint64).copy())
 
 
 def _mixed(bits: Array) -> Array:

@@ -8,12 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from sparsify_spark.arrays import Array
 from sparsify_spark.columns import is_list, plain_type
 from sparsify_spark.elements import GroundSet, Numbering
 from sparsify_spark.engines.dataset import Dataset
 from sparsify_spark.labels import as_integers
-from sparsify_spark.objectives.block import Block
+from sparsify_spark.pipeline.serving import NOBODY, Serving, ranks_of
 from sparsify_spark.pipeline.tally import Figures, Tally
 from sparsify_spark.records.entries import is_vector
 from sparsify_spark.records.reading import Note
@@ -42,25 +41,17 @@ class Assigner:
 
     def __call__(self, stream: Stream) -> Iterator[pa.RecordBatch]:
         schema, numbering = self.schema, Numbering(self.ground.labels)
-        elements = pa.array([None, *reversed(self.ground.ids(self.members))], schema.types[len(self.keys)])
-        merit = np.zeros(len(self.ground))
-        merit[list(self.members)] = np.arange(len(self.members), 0, -1)  # ties go to the earlier pick
+        elements = pa.array([*self.ground.ids(self.members), None], schema.types[len(self.keys)])
+        ranks = ranks_of(self.members, len(self.ground))
         for batch in stream:
-            found = [_best(self.term, block, merit) for _, block in self.term.blocks(batch, numbering)]
-            merits, *figures = map(np.concatenate, zip(*found, strict=True))
-            columns = [*(batch[key].cast(field.type) for key, field in self.keys.items()), elements.take(merits)]
-            columns += [pa.array(column, mask=merits == 0) for column in figures]
+            found = [Serving.of(block, ranks, self.term.radius) for _, block in self.term.blocks(batch, numbering)]
+            places = np.concatenate([serving.places for serving in found])
+            values = np.concatenate([serving.own.record_max(serving.own.values) for serving in found])
+            distances = np.concatenate([serving.distances for serving in found])
+            columns = [batch[key].cast(field.type) for key, field in self.keys.items()]
+            columns.append(elements.take(places % len(elements)))
+            columns += [pa.array(column, mask=places == NOBODY) for column in (values, distances)]
             yield pa.RecordBatch.from_arrays(columns[: len(schema)], schema=schema)
-
-
-def _best(term: Term, block: Block, merit: Array) -> tuple[Array, Array, Array]:
-    """For each record: its element's merit, or 0 if no member serves it; that element's value; and its distance."""
-    block = block.only(merit > 0)
-    scores = block.values if block.distances is None else -block.distances
-    best = block.record_max(scores, empty=-np.inf)
-    merits = block.record_max((scores == block.by_record(best)) * block.by_element(merit))
-    served = best > 0 if block.distances is None else -best <= (np.inf if term.radius is None else term.radius)
-    return (merits * served).astype(np.int64), block.record_max(block.values), -best
 
 
 def _keys(dataset: Dataset) -> dict[str, pa.Field]:

@@ -1,4 +1,4 @@
-"""The last pass: what a set is worth on the full data, and the linear bounds on every other set."""
+"""The last pass: what some sets are worth on the full data, and the linear bounds on every other set."""
 
 from __future__ import annotations
 
@@ -13,9 +13,29 @@ from sparsify_spark.engines.dataset import Dataset
 from sparsify_spark.objectives.block import Block
 from sparsify_spark.objectives.family import Family
 from sparsify_spark.pipeline.passes import check_not_empty, count_skipped, reduce_blocks
-from sparsify_spark.pipeline.tally import Tally
+from sparsify_spark.pipeline.serving import NOBODY, Serving, distance_steps, means_so_far, ranks_of
+from sparsify_spark.pipeline.tally import Figures, Tally
+from sparsify_spark.pipeline.totals import count_unreachable, note_unreachable
 from sparsify_spark.solve.bounds import Bound
 from sparsify_spark.sparsifier.summary import Summary
+
+_BY_MEMBER = ("served", "alone", "served_distance", "step_weight", "step_distance")
+
+
+@dataclass(frozen=True, eq=False)
+class Worth:
+    """One set on the full data. All but `value` speak of the first term alone."""
+
+    members: list[int]
+    value: float
+    covered_share: float  # of the weight, on records to which the set gives anything
+    reached_weight: float  # of the records that have a distance to some member
+    mean_distance: float | None
+    unreached: int | None  # records that have none
+    mean_distances: list[float | None] | None  # after each pick
+    served: Array  # for each member: the share of the weight that it serves,
+    alone: Array  # the share that no other member reaches,
+    served_distances: Array | None  # and the mean distance of what it serves, or NaN
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,74 +43,113 @@ class Measured:
     ground: GroundSet  # the sparsifier's elements, then any others that the input has
     records: int
     skipped: int
-    value: float
+    unreachable: int  # records that no element reaches
+    complete: bool  # every record has an entry for every element
     whole: float  # F(E)
     linears: list[tuple[float, Array]]  # the constant and the slopes of each bound
-    # The rest speak of the first term alone.
-    covered_share: float  # the share of the weight on records to which the set gives anything
-    mean_distance: float | None
-    unreached: int | None  # records with no distance to any member
+    sets: list[Worth]
 
 
 @dataclass(frozen=True, eq=False)
 class _Inspector:
     family: Family
-    members: Array
+    sets: Sequence[Array]  # as ranks
     bounds: Sequence[Bound]
+    radius: float | None = None
+    serves: bool = False  # whether to tell how the sets serve these records
 
     def __call__(self, block: Block, tally: Tally) -> None:
         family, weights = self.family, block.weights
-        chosen = block if block.distances is None or not family.max_type else block.only(self.members)
-        values = family.values(chosen, chosen.by_element(self.members))
         tally.add("records", len(block))
+        tally.add("entries", block.values.size)
         tally.add("weight", weights.sum())
-        tally.add("value", values @ weights)
-        tally.add("covered", (values > 0) @ weights)
         tally.add("whole", family.values(block, block.by_element(np.ones(block.n, dtype=bool))) @ weights)
-        if chosen.distances is not None:
-            near = chosen.only(self.members)
-            assert near.distances is not None
-            nearest = -near.record_max(-near.distances, empty=-np.inf)
-            reached = np.isfinite(nearest)
-            tally.add("distance", nearest[reached] @ weights[reached])
-            tally.add("reached_weight", reached @ weights)
-            tally.add("unreached", len(block) - reached.sum())
+        count_unreachable(block, self.radius, tally)
+        for index, ranks in enumerate(self.sets):
+            serving = Serving.of(block, ranks, self.radius) if self.serves else None
+            own = serving.own if serving and family.max_type else block
+            values = family.values(own, own.by_element(ranks > 0))
+            tally.add(f"value{index}", values @ weights)
+            tally.add(f"covered{index}", (values > 0) @ weights)
+            if serving:
+                _add_serving(serving, ranks, index, tally)
         for index, bound in enumerate(self.bounds):
             constant, slopes = bound.linear(family, block)
             tally.add(f"constant{index}", constant)
             tally.add(f"slopes{index}", slopes)
 
 
-def measure(inputs: Sequence[Dataset], summary: Summary, members: Array, bounds: Sequence[Bound]) -> Measured:
-    ground = summary.ground
-    found = [
-        reduce_blocks(dataset, _Inspector(dataset.term.family, members, bounds), ground.labels) for dataset in inputs
-    ]
-    skipped = count_skipped(found)
+def _add_serving(serving: Serving, ranks: Array, index: int, tally: Tally) -> None:
+    weights, count = serving.own.weights, int(ranks.max())
+    table = tally.table(f"members{index}", len(_BY_MEMBER) * count).reshape(len(_BY_MEMBER), count)
+
+    def by_member(amounts: Array) -> Array:
+        return np.bincount(serving.places - NOBODY, amounts, count + 1)[1:]
+
+    table[0] += by_member(weights)
+    table[1] += by_member(weights * (serving.reaching == 1))
+    if serving.own.distances is not None:
+        reached = np.isfinite(serving.distances)
+        trips = np.where(reached, serving.distances, 0.0) * weights
+        tally.add(f"distance{index}", trips.sum())
+        tally.add(f"unreached{index}", len(reached) - np.count_nonzero(reached))
+        table[2] += by_member(trips)
+        table[3:] += distance_steps(serving.own, ranks, count)
+
+
+def measure(
+    inputs: Sequence[Dataset], summary: Summary, sets: Sequence[list[int]], bounds: Sequence[Bound]
+) -> Measured:
+    ground, ranks = summary.ground, [ranks_of(members, len(summary.ground)) for members in sets]
+    found: list[Figures] = []
+    for dataset in inputs:
+        term = dataset.term
+        inspector = _Inspector(term.family, ranks, bounds, term.radius, serves=not found and term.family.monotone)
+        found.append(reduce_blocks(dataset, inspector, ground.labels))
+    skipped, unreachable = count_skipped(found), note_unreachable(found)
     check_not_empty(found)
     records = round(sum(figures.sum("records") for figures in found))
     for family, block in summary.bonus_parts():
         tally = Tally(ground.labels)
-        _Inspector(family, members, bounds)(block, tally)
+        _Inspector(family, ranks, bounds)(block, tally)
         found.append(tally.figures())
     others = set().union(*(figures.labels for figures in found)) - set(ground.labels)
-    ground = replace(ground, labels=(*ground.labels, *sorted(others)), integers=ground.integers and not others)
+    ground = replace(ground, labels=(*ground.labels, *sorted(others)))
 
     def total(name: str) -> float:
         return sum(figures.sum(name) for figures in found)
 
-    first, distances = found[0], inputs[0].term.shape.has_distances
+    distances = inputs[0].term.shape.has_distances
     return Measured(
         ground=ground,
         records=records,
         skipped=skipped,
-        value=total("value"),
+        unreachable=unreachable,
+        complete=total("entries") == records * len(ground),
         whole=total("whole"),
         linears=[
             (total(f"constant{index}"), np.sum([figures.sums(f"slopes{index}", ground) for figures in found], axis=0))
             for index in range(len(bounds))
         ],
-        covered_share=first.sum("covered") / (first.sum("weight") or 1.0),
-        mean_distance=first.sum("distance") / first.sum("reached_weight") if first.sum("reached_weight") else None,
-        unreached=round(first.sum("unreached")) if distances else None,
+        sets=[_worth(members, total(f"value{at}"), found[0], at, distances) for at, members in enumerate(sets)],
+    )
+
+
+def _worth(members: list[int], value: float, figures: Figures, index: int, distances: bool) -> Worth:
+    table = figures.table(f"members{index}", len(_BY_MEMBER) * len(members)).reshape(len(_BY_MEMBER), len(members))
+    served, alone, trips, step_weight, step_distance = table
+    weight, reached = figures.sum("weight") or 1.0, float(step_weight.sum())
+    mean = figures.sum(f"distance{index}") / reached if reached else None
+    own_means = np.divide(trips, served, out=np.full(len(members), np.nan), where=served > 0)
+    return Worth(
+        members=members,
+        value=value,
+        covered_share=figures.sum(f"covered{index}") / weight,
+        reached_weight=reached,
+        mean_distance=mean,
+        unreached=round(figures.sum(f"unreached{index}")) if distances else None,
+        mean_distances=[*means_so_far(step_weight, step_distance)[:-1], mean] if distances and members else None,
+        served=served / weight,
+        alone=alone / weight,
+        served_distances=own_means if distances else None,
     )

@@ -14,6 +14,7 @@ from sparsify_spark.errors import InputError
 from sparsify_spark.objectives.block import Block
 from sparsify_spark.objectives.cuts import is_cut
 from sparsify_spark.objectives.family import Family
+from sparsify_spark.objectives.reach import ReachFirst
 from sparsify_spark.pipeline.passes import reduce_blocks
 from sparsify_spark.pipeline.sampling import check_known
 from sparsify_spark.pipeline.tally import Tally
@@ -36,7 +37,7 @@ def with_method(
     seconds: dict[str, float],
 ) -> Summary:
     families, n = [dataset.term.family for dataset in inputs], len(summary.ground)
-    exact = request.importance == "exact"
+    exact = request.importance == "exact" and not isinstance(families[0], ReachFirst)  # whose values change in a merge
     if not exact and all(family.monotone for family in families):
         return summary
     if not exact and all(map(is_cut, families)):

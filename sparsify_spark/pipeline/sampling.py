@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparsify_spark.arrays import Array, inverse
+from sparsify_spark.arrays import Array
 from sparsify_spark.columns import to_numpy
 from sparsify_spark.elements import Numbering
 from sparsify_spark.engines.dataset import Dataset
@@ -24,9 +24,9 @@ from sparsify_spark.records.reading import Note
 from sparsify_spark.records.stream import Stream
 from sparsify_spark.records.term import Term, points_of
 from sparsify_spark.sparsifier.draws import Draws, Sieve
-from sparsify_spark.sparsifier.importance import Importance
+from sparsify_spark.sparsifier.importance import BySingletons, Importance
 from sparsify_spark.sparsifier.rows import keep, rows_of
-from sparsify_spark.sparsifier.summary import Method, Summary
+from sparsify_spark.sparsifier.summary import Summary
 
 _ROUNDING = 1 + 1e-9  # the ceiling and the importance are worked out in different ways
 _ENOUGH_ROWS = 10_000  # to be worth scoring together
@@ -105,9 +105,9 @@ class Sampler:
         return Scorer(self.dataset.term, self.summary.ground.labels, self.importance, draws, self._sieve(draws, kappa))
 
     def _sieve(self, draws: Draws, kappa: float) -> Sieve | None:
-        if self.summary.method is not Method.SINGLETONS or math.isinf(kappa):
+        if not isinstance(self.importance, BySingletons) or math.isinf(kappa):
             return None
-        ratios = self.census.peaks * inverse(self.summary.singletons) * (kappa * _ROUNDING)
+        ratios = self.census.peaks * self.importance.inverse_totals * (kappa * _ROUNDING)
         if self.dataset.term.family.max_type:
             return Sieve(draws, float(ratios.max()))
         return Sieve(draws, float(np.sort(ratios)[-self.census.widest :].sum()), float(ratios.max()))
@@ -148,9 +148,8 @@ def _kept_rows(
             labels = batch["id"].take(kept).cast(pa.string())
             labels = labels if prefix is None else pc.binary_join_element_wise(prefix, labels, "-")
             points = points_of(batch)[kept] if scorer.term.candidates else None
-            yield from rows_of(
-                index, labels, draws[kept], importances[kept], kappa, block.take(kept), points
-            ).to_batches()
+            found = draws[kept], importances[kept], kappa, block.take(kept), points
+            yield from rows_of(index, labels, *found, distances=scorer.term.stores_distances).to_batches()
     yield from keys
     if Note.TEXT_IDS in stream.notes:
         yield pa.RecordBatch.from_pydict({"text_ids": [True]})

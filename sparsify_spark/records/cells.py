@@ -94,13 +94,15 @@ class Cells:
         return labels
 
     def numbers(self, name: str, allowed: Range = NON_NEGATIVE, blank: float | None = None) -> Array:
-        """With `blank`, an empty cell is that number."""
+        """With `blank`, an empty cell is that number, which is then allowed."""
         column = self[name]
         mark = self.rows.style.marks.get(name, Mark.UNSEEN)
         numbers = self._numbers(name, column, mark).astype(float, copy=False)
         bad = allowed.excludes(numbers)
-        if blank is not None:
-            empty = mask_of(pc.equal(column.cast(pa.string()).fill_null(""), ""))
+        if blank is not None and bad.any():
+            empty = mask_of(column.is_null()) | (numbers == blank)
+            if pa.types.is_string(column.type):
+                empty |= mask_of(pc.equal(column, ""))
             numbers, bad = np.where(empty, blank, numbers), bad & ~empty
         if bad.any():
             unread = bad & np.isnan(numbers)

@@ -7,6 +7,7 @@ coordinates x0, x1, …, or in the long shape `element` (perhaps with `value`); 
 from __future__ import annotations
 
 import json
+import math
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -22,7 +23,7 @@ from sparsify_spark.errors import InputError
 from sparsify_spark.files.parts import Rows, Wanted
 from sparsify_spark.labels import is_fractional
 from sparsify_spark.objectives.cuts import HEAD, TAIL, Cut, DirectedCut
-from sparsify_spark.records.cells import NON_NEGATIVE, Cells, Range
+from sparsify_spark.records.cells import Cells, Range
 from sparsify_spark.records.points import axes_in, points_in
 from sparsify_spark.records.term import Term
 
@@ -140,7 +141,7 @@ class Reading:
         if shape.value:
             columns["value"] = cells.numbers(shape.value, Range(most=self.term.family.largest_value))
         elif shape.distance:
-            columns["value"] = cells.numbers(shape.distance, NON_NEGATIVE)
+            columns["value"] = cells.numbers(shape.distance, blank=math.inf)  # out of reach
         return columns
 
     def _edges(self, cells: Cells) -> dict[str, pa.Array]:

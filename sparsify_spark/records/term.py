@@ -18,6 +18,7 @@ from sparsify_spark.objectives.capped import BudgetAdditive
 from sparsify_spark.objectives.cuts import is_cut
 from sparsify_spark.objectives.distances import Candidates
 from sparsify_spark.objectives.family import Family
+from sparsify_spark.objectives.reach import ReachFirst
 from sparsify_spark.records.shape import Shape
 
 _CACHED_ENTRIES = 80_000  # a dense block of this size stays in the processor's cache
@@ -54,6 +55,15 @@ class Term:
         options = {**self.family.options(), "radius": self.radius, "metric": metric, "coefficient": self.coefficient}
         return {key: value for key, value in options.items() if value is not None}
 
+    @property
+    def is_p_median(self) -> bool:
+        return self.family.name == "facility-location" and self.shape.has_distances and self.radius is None
+
+    @property
+    def stores_distances(self) -> bool:
+        """Whether a stored record still tells them."""
+        return bool(self.candidates) or isinstance(self.family, ReachFirst)
+
     def blocks(self, batch: pa.RecordBatch, numbering: Numbering) -> Iterator[tuple[slice, Block]]:
         """The records of a batch with the columns that `Reading` gives it, and the rows of each block."""
         names = batch.schema.names
@@ -80,7 +90,7 @@ class Term:
                 values=self.candidates.distances(points[rows]),
                 caps=None if caps is None else caps[rows],
             )
-            yield rows, self._valued(block, block.values)
+            yield rows, self.valued(block, block.values)
 
     def _list_block(self, batch: pa.RecordBatch, weights: Array, numbering: Numbering) -> Block:
         lists = batch["elements"]
@@ -88,11 +98,13 @@ class Term:
         given = _values(batch, widths)
         if given is not None and self.shape.distance:  # of a repeated pair, the least distance counts
             block = SparseBlock.from_lists(len(numbering), weights, widths, elements, -given)
-            return self._valued(block, -block.values)
+            reached = np.isfinite(block.values)
+            block = block if reached.all() else block.where(reached)
+            return self.valued(block, -block.values)
         values = None if given is None else self.family.from_values(given)
         return SparseBlock.from_lists(len(numbering), weights, widths, elements, values)
 
-    def _valued(self, block: Block, distances: Array) -> Block:
+    def valued(self, block: Block, distances: Array) -> Block:
         return replace(block, values=self.family.from_distances(block, distances, self.radius), distances=distances)
 
 

@@ -6,27 +6,23 @@ the records. One pass over the full data gives them exactly, so the sparsifier c
 
 from __future__ import annotations
 
-import math
-import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from sparsify_spark.arrays import Array, indicator
 from sparsify_spark.objectives.block import Block, SparseBlock
+from sparsify_spark.objectives.equal import record_hashes
 from sparsify_spark.objectives.family import Family
 from sparsify_spark.solve.constraints import Constraints
+from sparsify_spark.solve.effort import linear_work
 from sparsify_spark.solve.function import SetFunction
 from sparsify_spark.solve.linear import best_linear
 
-_BAND = 0.2
 _SHARE_BITS = 0xFFF
-_NEGLIGIBLE = 0.01  # a smaller share of an element would only make the pass slower
-_TIGHT = 1.0005  # a bound this near the set's value is not worth more steps
-_CONTENDER = 0.02  # how far behind the best a bound may look on the sample, and still win on the data
-_WORK = 4e7  # the entries that a search for a bound may read
+_WORK = 4e7  # the entries that the search for the best prefix may read
 
 
 class Bound(Protocol):
@@ -56,18 +52,17 @@ class Thresholds:
     """
 
     x: Array
+    band: float = 0.2
 
     def linear(self, family: Family, block: Block) -> tuple[float, Array]:
-        thresholds = self._thresholds(block)
-        excess = block.values - block.by_record(thresholds)
-        return float(thresholds @ block.weights), block.element_sums(np.maximum(excess, 0.0, out=excess))
+        return _above(block, self.of(block))
 
-    def _thresholds(self, block: Block) -> Array:
+    def of(self, block: Block) -> Array:
         if isinstance(block, SparseBlock) and (block.values == 1).all():
-            return _in_band(block.record_sum(block.by_element(self.x)))
+            return in_band(block.record_sum(block.by_element(self.x)), self.band)
         block, thresholds = block.only(self.x > 0), np.zeros(len(block))
         # Each value carries its element's share of x in its lowest bits, so that one plain sort orders both.
-        shares = np.rint(block.by_element(self.x) * _SHARE_BITS).astype(np.int64)
+        shares = np.rint(block.by_element(np.minimum(self.x, 1.0)) * _SHARE_BITS).astype(np.int64)
         packed = block.values.view(np.int64) & ~_SHARE_BITS | shares
         for records, index in block.grids():
             rows = np.ascontiguousarray(packed[index].T)
@@ -75,7 +70,7 @@ class Thresholds:
             total, reached, found = np.zeros((3, len(rows)))
             for step in np.ascontiguousarray(rows.T[::-1]):
                 total += step & _SHARE_BITS
-                before, reached = reached, _in_band(total / _SHARE_BITS)
+                before, reached = reached, in_band(total / _SHARE_BITS, self.band)
                 found += (reached - before) * (step & ~_SHARE_BITS).view(float)
                 if reached.min() == 1:
                     break
@@ -83,8 +78,55 @@ class Thresholds:
         return thresholds
 
 
-def _in_band(sums: Array) -> Array:
-    return np.minimum(np.maximum(sums / _BAND + (0.5 - 1 / _BAND), 0.0), 1.0)
+@dataclass(frozen=True, eq=False)
+class OwnThresholds:
+    """The same bound with a threshold for each known record, which is found again by a hash of its entries."""
+
+    hashes: Array  # sorted
+    thresholds: Array
+    otherwise: Thresholds  # for any other record
+
+    @classmethod
+    def of(cls, function: SetFunction, thresholds: Array, otherwise: Thresholds) -> OwnThresholds:
+        hashes = np.concatenate([record_hashes(block) for _, block in function.parts])
+        order = np.argsort(hashes)
+        return cls(hashes[order], thresholds[order], otherwise)
+
+    def linear(self, family: Family, block: Block) -> tuple[float, Array]:
+        hashes = record_hashes(block)
+        places = np.minimum(np.searchsorted(self.hashes, hashes), len(self.hashes) - 1)
+        thresholds, unknown = self.thresholds[places], np.flatnonzero(self.hashes[places] != hashes)
+        thresholds[unknown] = self.otherwise.of(block.take(unknown))
+        return _above(block, thresholds)
+
+
+@dataclass(frozen=True, eq=False)
+class Stretched:
+    """A bound on the function whose values lie so many times as far below 1."""
+
+    bound: Bound
+    stretch: float
+
+    def linear(self, family: Family, block: Block) -> tuple[float, Array]:
+        return self.bound.linear(family, _stretched(block, self.stretch))
+
+
+def stretched(function: SetFunction, stretch: float) -> SetFunction:
+    return replace(function, parts=[(family, _stretched(block, stretch)) for family, block in function.parts])
+
+
+def _stretched(block: Block, stretch: float) -> Block:
+    return replace(block, values=np.maximum(1 - (1 - block.values) * stretch, 0.0))
+
+
+def _above(block: Block, thresholds: Array) -> tuple[float, Array]:
+    excess = block.values - block.by_record(thresholds)
+    return float(thresholds @ block.weights), block.element_sums(np.maximum(excess, 0.0, out=excess))
+
+
+def in_band(sums: Array, band: float) -> Array:
+    """How far each sum has come through the band around 1."""
+    return np.minimum(np.maximum(sums / band + (0.5 - 1 / band), 0.0), 1.0)
 
 
 def linear_on(function: SetFunction, bound: Bound) -> tuple[float, Array]:
@@ -92,44 +134,21 @@ def linear_on(function: SetFunction, bound: Bound) -> tuple[float, Array]:
     return sum(constant for constant, _ in shares), sum((slopes for _, slopes in shares), np.zeros(function.n))
 
 
-def estimated_bounds(
-    function: SetFunction, constraints: Constraints, members: Sequence[int], deadline: float = math.inf
+def estimate_of(function: SetFunction, constraints: Constraints, bound: Bound) -> float:
+    constant, slopes = linear_on(function, bound)
+    return constant + best_linear(constraints, slopes)[0]
+
+
+def marginal_bounds(
+    function: SetFunction, constraints: Constraints, members: Sequence[int]
 ) -> list[tuple[float, Bound]]:
-    """What the bounds give on the sparsifier, best first: gains at the set and at its best prefix, and thresholds."""
+    """The gains at the set and at its best prefix, each with what it gives on the sparsifier."""
     prefixes, growing, value = [], function.start(), 0.0
-    stride = 1 + int(len(members) * function.entries / _WORK)
+    stride = 1 + int(len(members) * (function.entries + linear_work(constraints)) / _WORK)
     for size, element in enumerate(members):
         if size % stride == 0:
             prefixes.append((value + best_linear(constraints, growing.gains())[0], size))
         value += growing.gain(element)
         growing.add(element)
     anchors = [(value + best_linear(constraints, growing.gains())[0], len(members)), *sorted(prefixes)[:1]]
-    found: list[tuple[float, Bound]] = [(at, Marginal(indicator(members[:size], function.n))) for at, size in anchors]
-    if function.max_type:
-        found.append(_best_thresholds(function, constraints, members, deadline))
-    return sorted(found, key=lambda pair: pair[0])
-
-
-def promising_bounds(function: SetFunction, constraints: Constraints, members: Sequence[int]) -> list[Bound]:
-    """The bounds that may turn out the best on the full data, and so are worth their place in the pass."""
-    found = estimated_bounds(function, constraints, members)
-    best, value = found[0][0], function.value(members)
-    return [bound for estimate, bound in found if estimate <= best + min(max(best - value, 0.0), _CONTENDER * best)]
-
-
-def _best_thresholds(
-    function: SetFunction, constraints: Constraints, members: Sequence[int], deadline: float
-) -> tuple[float, Bound]:
-    """Frank–Wolfe on the smoothed relaxation. A bound's slopes serve as the gradient, so each step gives a bound."""
-    x, value = indicator(members, function.n).astype(float), function.value(members)
-    best: tuple[float, Bound] = (math.inf, Thresholds(x))
-    for step in range(int(np.clip(_WORK / (function.entries + 1), 20, 200))):
-        bound = Thresholds(np.where(x > _NEGLIGIBLE, x, 0.0))
-        constant, slopes = linear_on(function, bound)
-        reach, direction = best_linear(constraints, slopes)
-        if constant + reach < best[0]:
-            best = (constant + reach, bound)
-        if best[0] <= value * _TIGHT or time.monotonic() > deadline:
-            break
-        x += (direction - x) * 2 / (step + 12)
-    return best
+    return [(estimate, Marginal(indicator(members[:size], function.n))) for estimate, size in anchors]

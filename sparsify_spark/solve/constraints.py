@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
 from sparsify_spark.arrays import Array, indicator
+from sparsify_spark.solve.matroids import Matroid
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,15 +26,32 @@ class Groups:
     def counts(self, mask: Array) -> Array:
         return np.bincount(self.group, mask[self.element], len(self.limits))
 
+    def of(self, element: int) -> Array:
+        """An element's groups."""
+        elements, groups, _ = self._nested
+        return groups[np.searchsorted(elements, element) : np.searchsorted(elements, element + 1)]
+
     @cached_property
     def matroids(self) -> int:
         """1 if the groups are laminar; otherwise the most groups that an element is in, which plays the same part."""
-        sizes = np.bincount(self.group)
-        order = np.lexsort((self.group, -sizes[self.group], self.element))  # each element's groups, the largest first
-        element, group = self.element[order], self.group[order]
-        parents = np.where(np.diff(element, prepend=-1) == 0, np.roll(group, 1), -1)
-        laminar = len(set(zip(group.tolist(), parents.tolist(), strict=True))) == len(set(group.tolist()))
-        return 1 if laminar else int(np.bincount(element).max())
+        _, groups, depths = self._nested
+        parents = np.where(depths > 0, np.roll(groups, 1), -1)
+        laminar = len(set(zip(groups.tolist(), parents.tolist(), strict=True))) == len(set(groups.tolist()))
+        return 1 if laminar else int(depths.max()) + 1
+
+    def levels(self, n: int) -> list[Array]:
+        """For laminar groups: each element's group at each depth, or −1, from the innermost out."""
+        elements, groups, depths = self._nested
+        levels = np.full((depths.max() + 1, n), -1)
+        levels[depths, elements] = groups
+        return list(levels[::-1])
+
+    @cached_property
+    def _nested(self) -> tuple[Array, Array, Array]:
+        """The memberships by element, each one's largest group first, and their places in that order."""
+        order = np.lexsort((self.group, -np.bincount(self.group)[self.group], self.element))
+        elements = self.element[order]
+        return elements, self.group[order], np.arange(len(order)) - np.searchsorted(elements, elements)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,36 +66,6 @@ class Knapsack:
 
     def spent(self, members: Sequence[int]) -> float:
         return math.fsum(self.costs[list(members)])
-
-
-@dataclass(frozen=True)
-class Matroid:
-    """A matroid that is known only by its test of independence."""
-
-    name: str
-    independent: Callable[[Sequence[int]], bool]
-
-
-def graphic_matroid(ends: Sequence[tuple[str, str] | None], name: str) -> Matroid:
-    """Each element is an edge, and a set may hold no cycle. An element that is no edge is free."""
-
-    def independent(members: Sequence[int]) -> bool:
-        leader: dict[str, str] = {}
-
-        def root(vertex: str) -> str:
-            while leader.setdefault(vertex, vertex) != vertex:
-                leader[vertex] = leader[leader[vertex]]
-                vertex = leader[vertex]
-            return vertex
-
-        for edge in filter(None, (ends[member] for member in members)):
-            first, second = map(root, edge)
-            if first == second:
-                return False
-            leader[first] = second
-        return True
-
-    return Matroid(name, independent)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,3 +118,37 @@ class Constraints:
     @cached_property
     def _excluded(self) -> Array:
         return indicator(self.excluded, self.n)
+
+
+class Room:
+    """What a growing set has left. A question costs no more as the set grows, unless it goes to a user's matroid."""
+
+    def __init__(self, constraints: Constraints, members: Sequence[int] = ()) -> None:
+        self.constraints, self.members = constraints, list[int]()
+        self._counts = np.zeros(len(constraints.groups.limits) if constraints.groups else 0)
+        self._spent = Fraction(0)
+        self._bases = [matroid.start() for matroid in constraints.matroids]
+        for member in members:
+            self.add(member)
+
+    @property
+    def full(self) -> bool:
+        return self.constraints.k is not None and len(self.members) >= self.constraints.k
+
+    def fits(self, element: int, *, quickly: bool = False) -> bool:
+        """`quickly` leaves out the users' matroids. Whether the element is excluded is not asked."""
+        groups, knapsack = self.constraints.groups, self.constraints.knapsack
+        if self.full or (knapsack and float(self._spent) + knapsack.costs[element] > knapsack.capacity):
+            return False
+        if groups and (self._counts[own := groups.of(element)] >= groups.limits[own]).any():
+            return False
+        return all(basis.admits(element) for basis in self._bases if basis.quick or not quickly)
+
+    def add(self, element: int) -> None:
+        self.members.append(element)
+        if groups := self.constraints.groups:
+            self._counts[groups.of(element)] += 1
+        if knapsack := self.constraints.knapsack:
+            self._spent += Fraction(knapsack.costs[element])
+        for basis in self._bases:
+            basis.add(element)

@@ -10,13 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from sparsify_spark.errors import InputError
-from sparsify_spark.solve.bounds import Bound, estimated_bounds, linear_on
+from sparsify_spark.solve.bounds import Bound, estimate_of, linear_on, marginal_bounds
 from sparsify_spark.solve.constraints import Constraints
-from sparsify_spark.solve.function import SetFunction
+from sparsify_spark.solve.function import ROUNDING, SetFunction
 from sparsify_spark.solve.linear import best_linear, most_elements
 from sparsify_spark.sparsifier.guarantee import log_sets
 
 MAX_LISTED_SETS = 2_000_000
+_QUICK_LISTING = 1e8  # sets × entries
 
 
 def check_size(function: SetFunction, constraints: Constraints) -> None:
@@ -28,30 +29,52 @@ def check_size(function: SetFunction, constraints: Constraints) -> None:
         )
 
 
-def _few_sets(constraints: Constraints) -> bool:
+def _few_sets(constraints: Constraints, most: float = MAX_LISTED_SETS) -> bool:
     free = int(constraints.open_to(constraints.required).sum())
-    return log_sets(free, most_elements(constraints) - len(constraints.required)) <= math.log(MAX_LISTED_SETS)
+    return log_sets(free, most_elements(constraints) - len(constraints.required)) <= math.log(most)
+
+
+def needs_highs(function: SetFunction, constraints: Constraints) -> bool:
+    """Listing has no tolerance, so it comes first where it is quick. HiGHS meets a matroid a rule at a time."""
+    quick = MAX_LISTED_SETS if constraints.matroids else max(_QUICK_LISTING / (function.entries + 10_000), 1)
+    return function.max_type and not _few_sets(constraints, quick)
 
 
 def exact(
-    function: SetFunction, constraints: Constraints, known: Sequence[int], deadline: float = math.inf
+    function: SetFunction,
+    constraints: Constraints,
+    known: Sequence[int],
+    deadline: float = math.inf,
+    linear: Bound | None = None,
 ) -> tuple[list[int], float]:
-    """A set no worse than `known`, and a bound on the optimum."""
-    bound = math.inf
+    """A set no worse than `known`, and a bound on the optimum. The bound is the set's value only if that is proved."""
+    bound, value, whole_numbers = math.inf, function.value(known), _has_whole_values(function)
     if function.monotone:
-        bound, linear = estimated_bounds(function, constraints, known, deadline)[0]
-        if bound <= function.value(known) * (1 + 1e-12):
-            return list(known), bound
+        linear = linear or marginal_bounds(function, constraints, known)[0][1]
+        bound = estimate_of(function, constraints, linear) * (1 + ROUNDING)
+        if whole_numbers and bound < value + 1:
+            return list(known), value
         constraints = _narrowed(function, constraints, known, linear)
-    # HiGHS meets a matroid one broken rule at a time, which is far slower than listing.
-    if function.max_type and not (constraints.matroids and _few_sets(constraints)):
-        from sparsify_spark.solve.milp import solve_milp
-
-        found, proved = solve_milp(function, replace(constraints, k=most_elements(constraints)), known, deadline)
-    else:
+    if not needs_highs(function, constraints):
         found, proved = _listing(function, constraints, known, deadline)
-    better = found is not None and function.value(found) > function.value(known) * (1 + 1e-12)
-    return list(found or known) if better else list(known), min(bound, proved)
+    elif bound <= value * (1 + 1e-12):
+        found, proved = list(known), bound
+    else:
+        from sparsify_spark.solve.milp import most_valuable
+
+        members, proved, slack = most_valuable(
+            function, replace(constraints, k=most_elements(constraints)), known, deadline
+        )
+        found = members if members is not None and function.value(members) > value else list(known)
+        proved = max(proved, function.value(found)) + slack
+    value, bound = function.value(found), min(bound, proved)
+    return found, value if whole_numbers and bound < value + 1 else max(bound, value)
+
+
+def _has_whole_values(function: SetFunction) -> bool:
+    """Then a better set is better by at least 1."""
+    numbers = [array for _, block in function.parts for array in (block.weights, block.values)]
+    return function.max_type and all((array == np.floor(array)).all() for array in numbers) and function.whole < 2**53
 
 
 def _narrowed(function: SetFunction, constraints: Constraints, known: Sequence[int], bound: Bound) -> Constraints:
@@ -76,7 +99,7 @@ def _listing(
         ceiling, members, value, options = waiting.pop()
         if ceiling <= best_value:
             continue
-        if value > best_value:
+        if value > best_value * (1 + 2e-16):
             best, best_value = members, value
         gains = function.start(members).gains()
         options = options[constraints.open_to(members)[options] & (gains[options] > 0)]
@@ -86,4 +109,4 @@ def _listing(
             ceiling = value + gains[options[at : at + most - len(members)]].sum()
             if ceiling > best_value and constraints.admits(members, element):
                 waiting.append((ceiling, [*members, element], value + gains[element], options[at + 1 :]))
-    return best, best_value
+    return best, function.rounded_up(function.value(best))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from sparsify_spark.objectives.equal import merge_equal
 from sparsify_spark.objectives.family import Family
 from sparsify_spark.sparsifier.sample import Sample
 
+ROUNDING = 1e-14  # of a sum
 _DENSE_FROM = 0.3  # the share of non-zero entries from which dense storage is the faster
 
 
@@ -21,6 +23,7 @@ _DENSE_FROM = 0.3  # the share of non-zero entries from which dense storage is t
 class SetFunction:
     n: int
     parts: Sequence[tuple[Family, Block]]
+    lossless: bool = False  # its records are all the records
 
     @classmethod
     def of(cls, sample: Sample) -> SetFunction:
@@ -32,7 +35,7 @@ class SetFunction:
             for at, term in enumerate(sample.terms)
             for block in list(_loaded(sample.blocks(at))) or [empty]
         ]
-        return cls(sample.n, parts + sample.summary.bonus_parts())
+        return cls(sample.n, parts + sample.summary.bonus_parts(), sample.lossless)
 
     @property
     def monotone(self) -> bool:
@@ -47,8 +50,30 @@ class SetFunction:
         return sum(block.values.size for _, block in self.parts)
 
     def value(self, members: Iterable[int]) -> float:
-        mask = indicator(list(members), self.n)
-        return float(sum(family.values(block, block.by_element(mask)) @ block.weights for family, block in self.parts))
+        mask, total = indicator(list(members), self.n), 0.0
+        for family, block in self.parts:
+            if family.max_type and isinstance(block, DenseBlock) and not mask.all():
+                block = block.only(mask)
+            total += family.values(block, block.by_element(mask)) @ block.weights
+        return float(total)
+
+    @cached_property
+    def whole(self) -> float:
+        """F′(E)."""
+        return self.value(range(self.n))
+
+    def rounded_up(self, bound: float) -> float:
+        """A bound with room for rounding, if some entry is too small to show in a sum of that size."""
+        return bound * (1 + ROUNDING) if self._least_entry < ROUNDING * bound else bound
+
+    @cached_property
+    def _least_entry(self) -> float:
+        worths = (block.values * block.by_record(block.weights) for _, block in self.parts)
+        return min(float(worth.min(initial=np.inf, where=worth > 0)) for worth in worths)
+
+    def scale(self, value: float) -> float:
+        """What a difference in value is large or small beside. For a p-median, that is the distance left to save."""
+        return max(min(value, self.whole - value), 0.0)
 
     def start(self, members: Iterable[int] = ()) -> Growing:
         growing = Growing(self)

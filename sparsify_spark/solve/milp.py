@@ -1,4 +1,4 @@
-"""The best set for a max-type objective, as a mixed-integer programme for HiGHS."""
+"""The best or the cheapest set for a max-type objective, as a mixed-integer programme for HiGHS."""
 
 from __future__ import annotations
 
@@ -19,40 +19,75 @@ from sparsify_spark.solve.function import SetFunction
 from sparsify_spark.solve.linear import inequalities
 
 _SCALE = 1e6  # the value of a good set in the programme, so that HiGHS's absolute tolerances are small beside it
+_TOLERANCE = 1e-9
 
 
-def solve_milp(
+def most_valuable(
     function: SetFunction, constraints: Constraints, known: Sequence[int], deadline: float
-) -> tuple[list[int] | None, float]:
-    """The best set found, if any, and a bound on the optimum. `known` is a good feasible set."""
-    n, required = function.n, indicator(constraints.required, function.n)
-    allowed = constraints.open_to(constraints.required) | required
-    block = merge_equal(SparseBlock.stacked([block.only(allowed).sparse() for _, block in function.parts])).sparse()
-    profits, service, limits = _service(block)
-    unit = (function.value(known) or 1.0) / _SCALE
-    rows, bounds = inequalities(constraints)
-    is_x = np.arange(n + len(profits)) < n
-    box = Bounds(np.pad(required, (0, len(profits))), np.pad(allowed, (0, len(profits)), constant_values=True))
+) -> tuple[list[int] | None, float, float]:
+    """The best set found, if any, a bound on the optimum, and what it may be off by. `known` is a good feasible set."""
+    programme, unit = _Programme(function, constraints), (function.value(known) or 1.0) / _SCALE
+    members, least = programme.solve(np.concatenate([np.zeros(function.n), -programme.profits / unit]), deadline)
+    return members, -least * unit, programme.tolerance * _SCALE * unit
 
-    while (seconds := deadline - time.monotonic()) > 0:
-        wide = sparse.hstack([rows, sparse.csr_matrix((rows.shape[0], len(profits)))])
-        solved = milp(
-            np.concatenate([np.zeros(n), -profits / unit]),
-            integrality=is_x,
-            bounds=box,
-            constraints=[LinearConstraint(service, ub=limits), LinearConstraint(wide, ub=bounds)],
-            options={"mip_rel_gap": 0.0, **({"time_limit": seconds} if math.isfinite(seconds) else {})},
-        )
-        if solved.x is None:
-            break
-        members = np.flatnonzero(solved.x[:n] > 0.5).tolist()
-        if not constraints.clashes(members):
-            return members, function.value(members) if solved.success else -solved.mip_dual_bound * unit
-        # A matroid has no rows here, and a budget can be broken within the tolerance. Forbid the culprits and retry.
-        culprits = _least_infeasible(constraints, members)
-        rows = sparse.vstack([rows, sparse.csr_matrix(indicator(culprits, n).astype(float))])
-        bounds = np.append(bounds, len(culprits) - 1)
-    return None, math.inf
+
+def cheapest(
+    function: SetFunction, constraints: Constraints, costs: Array, target: float, known: Sequence[int], deadline: float
+) -> tuple[list[int] | None, float, float]:
+    """The same for the least cost of a set that is worth the target."""
+    programme, unit = _Programme(function, constraints, target), (costs[list(known)].sum() or 1.0) / _SCALE
+    members, least = programme.solve(
+        np.pad(np.minimum(costs / unit, 2 * _SCALE), (0, len(programme.profits))), deadline
+    )
+    return members, least * unit, programme.tolerance * _SCALE * unit
+
+
+class _Programme:
+    def __init__(self, function: SetFunction, constraints: Constraints, target: float = 0.0) -> None:
+        self._function, self._constraints, self._target = function, constraints, target
+        required = indicator(constraints.required, function.n)
+        allowed = constraints.open_to(constraints.required) | required
+        block = SparseBlock.stacked([block.only(allowed).sparse() for _, block in function.parts])
+        self.profits, service, limits = _service(merge_equal(block).sparse())
+        extra = (0, len(self.profits))
+        self._box = Bounds(np.pad(required, extra), np.pad(allowed, extra, constant_values=True))
+        self._rules = [LinearConstraint(service, ub=limits)]
+        self._add(*inequalities(constraints))
+        if target:
+            worth = np.concatenate([np.zeros(function.n), self.profits * _SCALE / target])
+            self._rules.append(LinearConstraint(sparse.csr_matrix(worth), lb=_SCALE * (1 - _TOLERANCE)))
+        self.tolerance = max(_TOLERANCE, 1e-13 * len(self.profits))  # HiGHS may neglect 1e-7 on each variable
+
+    def solve(self, losses: Array, deadline: float) -> tuple[list[int] | None, float]:
+        """The set with the least loss, if one is found, and a bound on that loss."""
+        n, constraints = self._function.n, self._constraints
+        while (seconds := deadline - time.monotonic()) > 0:
+            options = {"mip_rel_gap": 0.0, **({"time_limit": seconds} if math.isfinite(seconds) else {})}
+            is_x = np.arange(len(losses)) < n
+            solved = milp(losses, integrality=is_x, bounds=self._box, constraints=self._rules, options=options)
+            if solved.x is None:
+                break
+            members = np.flatnonzero(solved.x[:n] > 0.5).tolist()
+            # A matroid has no rows here, and a budget or a target can be missed within the tolerance. Then retry.
+            if constraints.clashes(members):
+                self._forbid(_least_infeasible(constraints, members))
+            elif self._function.value(members) < self._target:
+                self._add(-(~indicator(members, n)).astype(float), -1.0)
+            else:
+                return members, solved.mip_dual_bound if solved.mip_dual_bound is not None else solved.fun
+        return None, -math.inf
+
+    def _forbid(self, culprits: list[int]) -> None:
+        """If they break the budget, so do as many of them and of the dearer elements."""
+        among, knapsack = indicator(culprits, self._function.n), self._constraints.knapsack
+        if knapsack and knapsack.spent(culprits) > knapsack.capacity:
+            among |= knapsack.costs >= knapsack.costs[culprits].max()
+        self._add(among.astype(float), len(culprits) - 1)
+
+    def _add(self, rows: Any, limits: Array | float) -> None:
+        rows = sparse.csr_matrix(rows)
+        wide = sparse.hstack([rows, sparse.csr_matrix((rows.shape[0], len(self.profits)))], format="csr")
+        self._rules.append(LinearConstraint(wide, ub=limits))
 
 
 def _service(block: SparseBlock) -> tuple[Array, Any, Array]:

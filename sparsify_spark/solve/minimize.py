@@ -11,6 +11,7 @@ import numpy as np
 from sparsify_spark.arrays import Array, indicator
 from sparsify_spark.errors import InputError
 from sparsify_spark.objectives.cuts import Cut, is_cut
+from sparsify_spark.solve.contraction import contracted
 from sparsify_spark.solve.function import SetFunction
 from sparsify_spark.solve.lovasz import minimum_norm_point
 from sparsify_spark.solve.network import Attachment, Network
@@ -42,34 +43,47 @@ class Sides:
 
 
 def minimize(function: SetFunction, sides: Sides) -> list[int]:
-    n, cuts = function.n, all(is_cut(family) for family, _ in function.parts)
-    solve = Network.of(function).least if cuts else partial(minimum_norm_point, function)
-    inside, outside = indicator(sides.source, n), indicator(sides.sink, n)
+    n, inside, outside = function.n, indicator(sides.source, function.n), indicator(sides.sink, function.n)
     if sides.costs is not None or (sides.source and sides.sink):
         costs = np.zeros(n) if sides.costs is None else sides.costs[0] - sides.costs[1]
-        return np.flatnonzero(solve(inside, outside, costs)).tolist()
+        return np.flatnonzero(_solver(function)(inside, outside, costs)).tolist()
     if n < 2 or inside.all() or outside.all():
         raise InputError("No vertex is left for the other side. A cut needs at least two, and one on each side.")
-
-    search = _Proper(function, lambda inside, outside: solve(inside, outside, np.zeros(n)), cuts)
-    symmetric = all(isinstance(family, Cut) for family, _ in function.parts)
     if sides.source or sides.sink:
+        search = _Proper(function)
         search.grow(inside | outside, outward=bool(sides.source))
-    else:
-        singles = function.start().gains()
-        search.offer(indicator([singles.argmin()], n))
-        for outward in (True,) if symmetric else (True, False):
-            search.grow(indicator([singles.argmax()], n), outward)
-        if symmetric and search.best.sum() > n / 2:
-            search.best = ~search.best
-    return np.flatnonzero(search.best).tolist()
+        return np.flatnonzero(search.best).tolist()
+    if not _is_symmetric(function):
+        return np.flatnonzero(_global(function, (True, False))).tolist()
+    smaller, places, best = contracted(function)
+    if smaller.n > 1:
+        best = min(best, _global(smaller, (True,))[places], key=lambda mask: function.value(np.flatnonzero(mask)))
+    return np.flatnonzero(~best if best.sum() > n / 2 else best).tolist()
+
+
+def _is_symmetric(function: SetFunction) -> bool:
+    return all(isinstance(family, Cut) for family, _ in function.parts)
+
+
+def _solver(function: SetFunction) -> Callable[[Array, Array, Array], Array]:
+    if all(is_cut(family) for family, _ in function.parts):
+        return Network.of(function).least
+    return partial(minimum_norm_point, function)
+
+
+def _global(function: SetFunction, directions: Sequence[bool]) -> Array:
+    search, singles = _Proper(function), function.start().gains()
+    search.offer(indicator([singles.argmin()], function.n))
+    for outward in directions:
+        search.grow(indicator([singles.argmax()], function.n), outward)
+    return search.best
 
 
 class _Proper:
     """The least set that has a vertex on each side."""
 
-    def __init__(self, function: SetFunction, between: Callable[[Array, Array], Array], cuts: bool) -> None:
-        self._function, self._between, self._cuts = function, between, cuts
+    def __init__(self, function: SetFunction) -> None:
+        self._function, self._solve = function, _solver(function)
         self.best, self._value = np.zeros(function.n, dtype=bool), np.inf
 
     def offer(self, mask: Array) -> None:
@@ -80,16 +94,27 @@ class _Proper:
         """Try each vertex as the first that is not on the anchored vertices' side, and then anchor it too.
 
         A vertex that is tied to them at least as strongly as the best cut so far needs no flow. Taking the most
-        strongly tied one first makes that the usual case.
+        strongly tied one first makes that the usual case. Nor does one whose joining them lowers their own cut: any
+        other cut is no worse with it on their side, unless it stood alone.
         """
-        function, anchored = self._function, anchored.copy()
-        attachment = Attachment(function if self._cuts else SetFunction(function.n, []), outward)
+        function, anchored, no_costs = self._function, anchored.copy(), np.zeros(self._function.n)
+        cuts = all(is_cut(family) for family, _ in function.parts)
+        attachment = Attachment(function if cuts else SetFunction(function.n, []), outward)
+        growing = function.start() if _is_symmetric(function) else None
+        if growing:
+            alone = indicator([np.where(anchored, np.inf, growing.gains()).argmin()], function.n)
+            self.offer(~alone if outward else alone)
         joining = np.flatnonzero(anchored).tolist()
         for _ in range(function.n - len(joining)):
             for vertex in joining:
                 attachment.join(vertex)
                 attachment.to[vertex], anchored[vertex] = -np.inf, True
-            joining = [int(attachment.to.argmax())]
-            if attachment.to[joining[0]] < self._value:
+                if growing:
+                    growing.add(vertex)
+            vertex = int(attachment.to.argmax())
+            joining = [vertex]
+            if attachment.to[vertex] < self._value and not (growing and growing.gain(vertex) <= 0):
                 other = indicator(joining, function.n)
-                self.offer(self._between(anchored, other) if outward else self._between(other, anchored))
+                self.offer(
+                    self._solve(anchored, other, no_costs) if outward else self._solve(other, anchored, no_costs)
+                )

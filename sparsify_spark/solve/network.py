@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from sparsify_spark.arrays import Array
 from sparsify_spark.errors import InputError
@@ -56,6 +55,8 @@ class Network:
 
     def least(self, inside: Array, outside: Array, costs: Array) -> Array:
         """The set that holds `inside`, avoids `outside`, and has the least cut plus costs, which may be negative."""
+        from scipy.sparse import csr_matrix
+
         source, sink, vertices = self.nodes, self.nodes + 1, np.arange(self.n)
         merged = np.arange(self.nodes + 2)
         merged[vertices[inside]], merged[vertices[outside]] = source, sink

@@ -47,7 +47,7 @@ class KeepAll:
 
 def importance_of(summary: Summary, k: int | None) -> Importance:
     if summary.method is Method.SINGLETONS:
-        return BySingletons(inverse(summary.singletons), k)
+        return BySingletons(inverse(summary.singletons) * summary.spread, k)
     if summary.table is None:
         return KeepAll()
     if summary.method is Method.LISTING:

@@ -18,21 +18,30 @@ from sparsify_spark.columns import to_numpy
 from sparsify_spark.elements import GroundSet
 from sparsify_spark.errors import InputError, refuse
 from sparsify_spark.objectives.cuts import is_cut
+from sparsify_spark.objectives.reach import ReachFirst
+from sparsify_spark.records.term import Term
 from sparsify_spark.sparsifier import rows as stored
 from sparsify_spark.sparsifier.importance import importance_of
 from sparsify_spark.sparsifier.listing import MAX_LISTED, members_of
+from sparsify_spark.sparsifier.overlap import check_disjoint
 from sparsify_spark.sparsifier.pairs import MAX_VERTICES, add_pairs, why_keep_all
 from sparsify_spark.sparsifier.request import Sampling
 from sparsify_spark.sparsifier.sample import Sample
 from sparsify_spark.sparsifier.size_curve import SizeCurve
 from sparsify_spark.sparsifier.summary import Method, Summary
 
+_TWO_DEFINITIONS = (
+    "one lacks distances and serves everyone first (format 2), and the other has the old definition, in which a "
+    "missing distance is the record's largest (format 1). Build the older one again; or, if its table has every "
+    "distance, build both in one job, or each with --radius."
+)
+
 
 def merge_samples(named: Sequence[tuple[str, Sample]], thinning: Sampling | None = None) -> Sample:
     """`thinning` asks for a smaller sample than the inputs allow."""
     for name, sample in named[1:]:
         refuse([f"{named[0][0]} and {name} cannot be merged: {why}" for why in _differences(named[0][1], sample)])
-    _check_disjoint(named)
+    witnesses = check_disjoint(named)
     samples = [sample for _, sample in named]
     labels = (label for sample in samples for label in sample.summary.ground.labels)
     grounds = [sample.summary.ground for sample in samples]
@@ -41,6 +50,7 @@ def merge_samples(named: Sequence[tuple[str, Sample]], thinning: Sampling | None
     kappa = min(sample.kappa for sample in samples)
     merged = replace(
         samples[0],
+        terms=_terms(samples),
         summary=_summary(samples, ground),
         rows=stored.assemble(
             [stored.renumbered(sample.rows, _places(sample, ground)) for sample in samples],
@@ -51,6 +61,7 @@ def merge_samples(named: Sequence[tuple[str, Sample]], thinning: Sampling | None
         k=k,
         batches=tuple(batch for sample in samples for batch in sample.batches),
         reading=tuple(map(_joint_reading, zip(*(sample.reading for sample in samples), strict=True))),
+        witnesses=witnesses,
         engine=None,
         passes=None,
         answer=None,
@@ -63,6 +74,10 @@ def _differences(first: Sample, other: Sample) -> list[str]:
     found = []
     if first.seed != other.seed:
         found.append(f"their seeds are {first.seed} and {other.seed}. Build every batch with one --seed.")
+    if isinstance(first.terms[0].family, ReachFirst) != isinstance(other.terms[0].family, ReachFirst) and (
+        first.is_p_median and other.is_p_median
+    ):
+        return [*found, _TWO_DEFINITIONS]
     definitions = [[term.definition() for term in sample.terms] for sample in (first, other)]
     if definitions[0] != definitions[1]:
         return [*found, f"their objectives differ, {definitions[0]} and {definitions[1]}. Build with the same one."]
@@ -83,32 +98,6 @@ def _differences(first: Sample, other: Sample) -> list[str]:
     return found
 
 
-def _check_disjoint(named: Sequence[tuple[str, Sample]]) -> None:
-    """An id has one draw, so if two batches share a record that matters to the merge, both samples have it."""
-    seen: dict[str, str] = {}
-    repeated = None
-    for name, sample in named:
-        for batch in sample.batches:
-            if batch.fingerprint in seen:
-                repeated = f"{seen[batch.fingerprint]} and {name} hold the same batch, which would count twice"
-            seen[batch.fingerprint] = name
-    keys = [sample.rows.select(["id", "term", "draw"]) for _, sample in named]
-    together = stored.in_order(pa.concat_tables(table.cast(stored.KEYS) for table in keys))
-    shared = [found for at in range(len(named[0][1].terms)) if (found := stored.repeated_id(together, at)) is not None]
-    if repeated and (shared or not all(term.shape.id for _, sample in named for term in sample.terms)):
-        raise InputError(f"{repeated}. Leave one out; or, if they only look alike, build each with its own --batch.")
-    if shared:
-        holders = [
-            name
-            for (name, _), table in zip(named, keys, strict=True)
-            if str(shared[0]) in map(str, table["id"].to_pylist())
-        ]
-        raise InputError(
-            f"The record id {shared[0]!r} is in two batches, of {' and '.join(holders[:2])}. Each record must lie in "
-            "one batch. If the id starts again in each, add the batch's column to it, as in --id day,id."
-        )
-
-
 def _joint_reading(readings: Sequence[dict[str, Any]]) -> dict[str, Any]:
     """How `certify` reads all the batches: as the last was read, and the rows that any of their conditions took."""
     joint = {key: value for key, value in readings[-1].items() if key != "where"}
@@ -118,6 +107,12 @@ def _joint_reading(readings: Sequence[dict[str, Any]]) -> dict[str, Any]:
     if None not in conditions:
         joint["where"] = "\nOR ".join(map(str, conditions))  # OR binds last, so it needs no brackets
     return joint
+
+
+def _terms(samples: Sequence[Sample]) -> tuple[Term, ...]:
+    terms = samples[0].terms
+    parts = [family for sample in samples if isinstance(family := sample.terms[0].family, ReachFirst)]
+    return (replace(terms[0], family=ReachFirst.joining(parts)),) if parts else terms
 
 
 def _places(sample: Sample, ground: GroundSet) -> Array:
@@ -136,6 +131,7 @@ def _summary(samples: Sequence[Sample], ground: GroundSet) -> Summary:
         useful=sum(sample.summary.useful for sample in samples),
         bonus=np.array([bonus.get(label, 0.0) for label in ground.labels]) if bonus else None,
         method=samples[0].summary.method,
+        spread=samples[0].summary.spread,
     )
 
 
@@ -197,7 +193,9 @@ def _thinned(sample: Sample, thinning: Sampling | None) -> Sample:
         rows = stored.of_term(sample.rows, index)
         blocks = stored.blocks_in(rows, term, sample.summary.ground, weight="record_weight")
         found += [importance.of(term.family, block) for _, block in blocks]
-    importances, kappa = np.concatenate(found), _kappa_by_rule(sample, thinning)
+    # More data only lowers a true importance, so the stored one is still a bound, and may be the tighter.
+    importances = np.minimum(np.concatenate(found), to_numpy(sample.rows["importance"]))
+    kappa = _kappa_by_rule(sample, thinning)
     if thinning and thinning.size and sample.summary.method is not Method.KEEP_ALL:
         stands_for = 1 / to_numpy(sample.rows["probability"])
         curve = SizeCurve(importances, stands_for, stands_for)

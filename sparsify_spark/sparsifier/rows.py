@@ -29,7 +29,6 @@ SCHEMA = pa.schema(
         "point": pa.large_list(pa.float64()),
     }
 )
-KEYS = pa.schema([SCHEMA.field(name) for name in ("id", "term", "draw")])
 
 
 def keep(draws: Array, importances: Array, kappa: float) -> Array:
@@ -38,9 +37,20 @@ def keep(draws: Array, importances: Array, kappa: float) -> Array:
 
 
 def rows_of(
-    term: int, ids: pa.Array, draws: Array, importances: Array, kappa: float, block: Block, points: Array | None
+    term: int,
+    ids: pa.Array,
+    draws: Array,
+    importances: Array,
+    kappa: float,
+    block: Block,
+    points: Array | None,
+    *,
+    distances: bool = False,
 ) -> pa.Table:
-    """Kept records as rows. A point is stored as its coordinates, any other record as its entries."""
+    """Kept records as rows. A point is stored as its coordinates, any other record as its entries.
+
+    With `distances`, those stand in place of the values.
+    """
     columns = {
         "id": ids.cast(pa.string()),
         **_weighting(block.weights, importances, kappa),
@@ -52,7 +62,9 @@ def rows_of(
     if points is None:
         sparse = block.sparse()
         columns["elements"] = pa.LargeListArray.from_arrays(sparse.offsets, sparse.elements.astype(np.int32))
-        columns["values"] = pa.LargeListArray.from_arrays(sparse.offsets, sparse.values)
+        columns["values"] = pa.LargeListArray.from_arrays(
+            sparse.offsets, sparse.distances if distances else sparse.values
+        )
     else:
         columns["point"] = pa.LargeListArray.from_arrays(np.arange(len(points) + 1) * points.shape[1], points.ravel())
     arrays = [pa.nulls(len(block), f.type) if columns.get(f.name) is None else columns[f.name] for f in SCHEMA]
@@ -122,19 +134,6 @@ def blocks_in(rows: pa.Table, term: Term, ground: GroundSet, weight: str = "weig
     lists = rows["elements"].combine_chunks()
     offsets, elements = to_numpy(lists.offsets), to_numpy(lists.flatten()).astype(np.intp)
     values = to_numpy(rows["values"].combine_chunks().flatten())
-    yield (
-        slice(0, len(rows)),
-        SparseBlock(
-            n=len(ground), weights=weights, offsets=offsets - offsets[0], elements=elements, values=values, caps=caps
-        ),
-    )
-
-
-def repeated_id(rows: pa.Table, term: int) -> int | str | None:
-    """An id that two of a term's rows have. They have the same draw, so they are neighbours."""
-    rows = of_term(rows, term)
-    for at in np.flatnonzero(np.diff(to_numpy(rows["draw"])) == 0):
-        first, second = rows["id"].slice(at, 2).to_pylist()
-        if first == second:
-            return first
-    return None
+    offsets = offsets - offsets[0]
+    block = SparseBlock(n=len(ground), weights=weights, offsets=offsets, elements=elements, values=values, caps=caps)
+    yield slice(0, len(rows)), term.valued(block, values) if term.stores_distances else block

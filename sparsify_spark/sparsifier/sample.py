@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -46,6 +46,7 @@ class Sample:
     worst_error: float = 0.0  # the largest of `singleton_errors`
     engine: str | None = None  # on which it was built; a merge has none
     passes: int | None = None
+    witnesses: Mapping[str, list[float]] = field(default_factory=dict)  # a merge keeps a few draws of each batch
     answer: dict[str, Any] | None = None  # the result of the `run` that built it, for the report
     records_path: str | None = None
 
@@ -56,6 +57,11 @@ class Sample:
     @property
     def monotone(self) -> bool:
         return all(term.family.monotone for term in self.terms)
+
+    @property
+    def is_p_median(self) -> bool:
+        """Whether the most valuable set is the one with the least mean distance."""
+        return len(self.terms) == 1 and self.summary.bonus is None and self.terms[0].is_p_median
 
     @property
     def guarantee(self) -> Guarantee:

@@ -15,6 +15,7 @@ from sparsify_spark.files.location import Location
 from sparsify_spark.objectives import stored_family
 from sparsify_spark.objectives.cuts import HypergraphCut, Tabulated
 from sparsify_spark.objectives.distances import Candidates
+from sparsify_spark.objectives.reach import SPREAD, ReachFirst
 from sparsify_spark.records.shape import Shape
 from sparsify_spark.records.term import Term
 from sparsify_spark.sparsifier import folder as folders
@@ -22,7 +23,7 @@ from sparsify_spark.sparsifier.rows import SCHEMA, points_in
 from sparsify_spark.sparsifier.sample import Batch, Sample
 from sparsify_spark.sparsifier.summary import Method, Summary
 
-FORMAT_VERSION = 1
+FORMAT_VERSIONS = (1, 2)  # 2 is only for what a release that reads 1 would misread
 _REPETITIVE = ["term", "elements.list.element"]  # trying a dictionary on any other column only takes time
 
 
@@ -63,8 +64,10 @@ def load(folder: Location) -> Sample:
 
 
 def _manifest(sample: Sample) -> dict[str, Any]:
+    family = sample.terms[0].family
+    reach = asdict(family) if isinstance(family, ReachFirst) else None
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": 2 if reach else 1,
         "records": sample.summary.records,
         "useful_records": sample.summary.useful,
         "elements": sample.n,
@@ -83,6 +86,8 @@ def _manifest(sample: Sample) -> dict[str, Any]:
         ],
         "batches": [asdict(batch) for batch in sample.batches],
         "decimal_elements": sample.summary.ground.decimals,
+        "reach": reach,
+        "witnesses": sample.witnesses,
         "engine": sample.engine,
         "passes": sample.passes,
         "answer": sample.answer,
@@ -90,9 +95,9 @@ def _manifest(sample: Sample) -> dict[str, Any]:
 
 
 def _sample(folder: Location, manifest: dict[str, Any]) -> Sample:
-    if manifest["format_version"] != FORMAT_VERSION:
+    if manifest["format_version"] not in FORMAT_VERSIONS:
         raise InputError(
-            f"{folder} has format_version {manifest['format_version']!r}, and this release reads {FORMAT_VERSION}. "
+            f"{folder} has format_version {manifest['format_version']!r}, and this release reads 1 and 2. "
             "Upgrade sparsify-spark."
         )
     tables = {
@@ -108,9 +113,13 @@ def _sample(folder: Location, manifest: dict[str, Any]) -> Sample:
         method=Method(manifest["importance"]),
         table=to_numpy(tables["table"]["value"]) if "table" in tables else None,
     )
-    rows = tables["records"]
+    rows, terms = tables["records"], tuple(_term(term, i, tables) for i, term in enumerate(manifest["terms"]))
+    if manifest["format_version"] == 2:
+        if not manifest.get("reach"):
+            raise InputError(f"{folder} has format_version 2 and is none that this release wrote. Build it again.")
+        terms, summary = (replace(terms[0], family=ReachFirst(**manifest["reach"])),), replace(summary, spread=SPREAD)
     return Sample(
-        terms=tuple(_term(term, i, tables) for i, term in enumerate(manifest["terms"])),
+        terms=terms,
         summary=summary,
         rows=rows.cast(SCHEMA.set(0, rows.schema.field("id"))),
         kappa=float(manifest["kappa"]),
@@ -121,6 +130,7 @@ def _sample(folder: Location, manifest: dict[str, Any]) -> Sample:
         reading=tuple(term["reading"] for term in manifest["terms"]),
         engine=manifest.get("engine"),
         passes=manifest.get("passes"),
+        witnesses=manifest.get("witnesses", {}),
         answer=manifest.get("answer"),
         worst_error=manifest["worst_singleton_error"],
         records_path=str(folder / manifest["parts"]["records"]["file"]),

@@ -34,6 +34,7 @@ class Summary:
     bonus: Array | None = None  # a plain value for each element, which is added to F and never sampled
     method: Method = Method.SINGLETONS
     table: Array | None = None  # what the method needs beyond the totals
+    spread: float = 1.0  # how much more a record's share of F can be than its share of the totals
 
     @property
     def singletons(self) -> Array:

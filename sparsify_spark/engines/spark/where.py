@@ -43,7 +43,7 @@ def filtered(frame: DataFrame, where: str | None, source: str = "", anyway: Colu
         return frame
     try:
         frame = frame.where(F.expr(where) if anyway is None else F.expr(where) | anyway)
-        _ = frame.schema  # Spark Connect analyses only when it is asked for something
+        _ = frame.select(F.lit(1)).schema  # Spark Connect analyses only when it is asked for something
     except PySparkException as error:
         place = f" on {source}" if source else ""
         raise InputError(f"--where {where!r} is not a valid condition{place}: {str(error).splitlines()[0]}") from None
