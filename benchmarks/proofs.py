@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import runpy
 import sys
 from importlib.metadata import distribution
 from pathlib import Path
@@ -12,7 +13,6 @@ from typing import Any
 import sparsify_spark as ss
 from benchmarks.measure import show, timed, whole_process
 from benchmarks.workloads import FOLDER, Workload
-from examples import geonames
 
 DATA = Path(os.environ.get("SPARSIFY_DATA", "public-data"))
 MEDIAN: dict[str, Any] = {"objective": "facility-location", "k": 8}
@@ -43,7 +43,7 @@ def engines(repeats: int) -> None:
 def main(_: int) -> None:
     if _without_data():
         return
-    geonames.main(FOLDER / "geonames")
+    runpy.run_path("examples/geonames.py")["main"](FOLDER / "geonames")
     hubs = {"candidates": FOLDER / "geonames/hubs.parquet", "candidate_id": "hub", "coords": "latitude,longitude"}
     demo = MEDIAN | hubs | {"id": "geonameid", "weight": "population", "metric": "haversine"}
     blocks = {"candidates": DATA / "manhattan-blocks.csv", "candidate_id": "block", "coords": "lat,lon", "k": 50}

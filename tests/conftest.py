@@ -25,6 +25,13 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("engine", ["arrow", on_spark], indirect=True)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("spark"):
+            item.add_marker(pytest.mark.xdist_group("spark"))
+
+
 @pytest.fixture(autouse=True)
 def engine(request, monkeypatch):
     """What `--engine auto` takes in this test, whether or not an earlier one has started the shared session."""

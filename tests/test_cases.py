@@ -16,8 +16,12 @@ GROUPS = tomllib.loads((FOLDER / "cases.toml").read_text("utf-8"))
 CASES = {f"{group}.{name}": case for group, cases in GROUPS.items() for name, case in cases.items()}
 
 
+def needs(case):
+    return [pytest.mark.spark] if "--where" in case["args"] else []
+
+
 @pytest.mark.engines
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [pytest.param(name, marks=needs(case)) for name, case in CASES.items()])
 def test_case(cli, capsys, engine, monkeypatch, name):
     case = CASES[name]
     monkeypatch.chdir(FOLDER)
