@@ -271,3 +271,30 @@ def test_equal_costs_a_hair_over_the_budget(monkeypatch):
     sparsifier = in_memory(random_instance("facility-location", 0, n=31, count=60))
     costs = dict.fromkeys(range(30), 333_333.34) | {30: 1.0}
     assert ss.select(sparsifier, costs=costs, budget=1_000_000, optimizer="exact").cost <= 666_667.68
+
+
+def table_of_trips(distances, weight=1.0):
+    homes, sites = np.indices(np.shape(distances)).reshape(2, -1)
+    return pa.table({"home": homes, "site": sites, "d": np.ravel(distances), "w": np.full(len(homes), weight)})
+
+
+@pytest.mark.parametrize("optimizer", ["swaps", "exact"])
+def test_an_outlying_distance_gets_a_warning_and_no_false_bound(optimizer):
+    trips = table_of_trips([[60, 40, 2**31 - 1], [60, 40, math.inf]], weight=2e7)
+    result = ss.run(trips, **TRIPS, k=1, optimizer=optimizer, engine="arrow")
+    assert result.mean_distance_bound <= 40
+    assert any("leave it blank" in warning for warning in result.warnings)
+
+
+def test_a_target_when_every_place_is_required():
+    distances = np.random.default_rng(0).random((300, 5))
+    result = ss.run(table_of_trips(distances), **TRIPS, k=2, require=[0, 1], size=50, target=1, engine="arrow")
+    assert result.mean_distance == pytest.approx(distances[:, :2].min(axis=1).mean())
+
+
+def test_a_set_that_misses_the_share_gets_no_ratio():
+    baskets, costs = pa.table({"items": [["a"], ["b"], ["c"], ["c"]]}), {"a": 1, "b": 5, "c": 5}
+    sparsifier = ss.build(baskets, objective="coverage", items="items", engine="arrow")
+    result = ss.certify(sparsifier, baskets, ["a"], share=1, costs=costs, target=0.99, engine="arrow")
+    assert (result.certified_ratio, result.stopped) == (None, None)
+    assert result.cost < result.lower_bound <= 11

@@ -26,9 +26,10 @@ from sparsify_spark.sparsifier.sample import Sample
 Facts = dict[str, Any]
 
 NO_TARGET = "--target tightens the bound on a monotone objective, and this one has no such bound. Leave it out."
+_BLURRED = 1e-3  # the share of the mean distance from which rounding is worth a warning
 _STOPS = {
     "max-passes": "--max-passes ran out",
-    "no-progress": "further passes would gain next to nothing, as no such bound beats the linear relaxation",
+    "no-progress": "further passes would gain next to nothing",
 }
 
 
@@ -97,6 +98,11 @@ def _of_maximum(
         stopped = proof.run(goal, improve=solved, known_ceiling=ceiling)
         found, best = proof.found, proof.best
         _note_miss(goal, proof.ratio, stopped)
+        if best.mean_distance and proof.blur > _BLURRED * best.mean_distance:
+            warn(
+                f"The farthest distance is so large that mean distances within {proof.blur:.3g} of each other look "
+                "alike, so a better set may be missed. If that distance stands for 'out of reach', leave it blank."
+            )
         facts = {
             "upper_bound": proof.upper_bound,
             "certified_ratio": proof.certified_ratio,
@@ -123,8 +129,9 @@ def _of_set(sample: Sample, found: Measured, worth: Worth, limits: Limits) -> Fa
     if not sample.monotone:
         return facts
     share = worth.value / found.whole if found.whole else 1.0
-    if limits.share and share < limits.share * (1 - 1e-9):
-        warn(f"On the full data the set has {share:.3%} of the whole. Raise --share a little.")
+    if _misses(limits, worth.value, found.whole):
+        remedy = "Add elements, or if `run` chose the set, raise --share a little."
+        warn(f"On the full data the set has {share:.3%} of the whole. {remedy}")
     served: list[Facts] = []
     for at, element in enumerate(sample.summary.ground.ids(worth.members)):
         served.append({"element": element, "share": float(worth.served[at]), "alone": float(worth.alone[at])})
@@ -150,12 +157,19 @@ def _of_cheapest(found: Measured, limits: Limits, goal: Goal, proved: float | No
     floors = [
         least_cost(constraints, costs, slopes, target * (1 - 1e-14) - constant) for constant, slopes in found.linears
     ]
-    floor = min(at_whole_costs(max(*floors, proved or 0.0), costs), cost)
+    floor = at_whole_costs(max(*floors, proved or 0.0), costs)
+    if _misses(limits, found.sets[0].value, found.whole):  # it is no cover, so its cost has no ratio
+        return {"cost": cost, "lower_bound": floor}
+    floor = min(floor, cost)
     ratio, stopped = floor / cost if cost else 1.0, None
     if goal.target:
         stopped = "target" if ratio >= goal.target else "no-progress"
         _note_miss(goal, ratio, stopped)
     return {"cost": cost, "lower_bound": floor, "certified_ratio": ratio, "stopped": stopped}
+
+
+def _misses(limits: Limits, value: float, whole: float) -> bool:
+    return value < (limits.share or 0.0) * whole * (1 - 1e-9)
 
 
 def _note_miss(goal: Goal, ratio: float, stopped: str | None) -> None:

@@ -89,15 +89,25 @@ class Proof:
         best, family = self.best, self._sample.terms[0].family
         if not self._sample.is_p_median or best.mean_distance is None:
             return None
-        rounding = (16 + math.sqrt(self.found.records) / 4) * sys.float_info.epsilon
         if isinstance(family, ReachFirst):
-            found = [family.span / s * (1 - ceiling / best.reached_weight) for s, ceiling in self._ceilings.items()]
-            bound = max(found) - rounding * family.span
+            ceilings = self._ceilings | {1.0: max(self._ceilings[1.0], best.value)}
+            found = [family.span / s * (1 - ceiling / best.reached_weight) for s, ceiling in ceilings.items()]
+            bound = max(found) - self.blur
         elif self.found.complete:
-            bound = best.mean_distance - (self.upper_bound * (1 + rounding) - best.value) / best.reached_weight
+            bound = best.mean_distance - (self.upper_bound * (1 + self._rounding) - best.value) / best.reached_weight
         else:
             return None
         return min(max(bound, 0.0), best.mean_distance)
+
+    @property
+    def blur(self) -> float:
+        """The difference in mean distance that rounding can hide, where distances are missing."""
+        family = self._sample.terms[0].family
+        return self._rounding * family.span if isinstance(family, ReachFirst) else 0.0
+
+    @property
+    def _rounding(self) -> float:
+        return (16 + math.sqrt(self.found.records) / 4) * sys.float_info.epsilon
 
     @property
     def distance_ratio(self) -> float | None:

@@ -61,12 +61,14 @@ class Ascent:
             return value, across @ pressure - linear - columns @ (weights * ahead)
 
         steps = int(np.clip(self._effort.left / step_work, 5, _STEPS))
-        box = Bounds(indicator(self._constraints.required, self._constraints.n)[prefixes.elements], 1.0)
+        least = indicator(self._constraints.required, self._constraints.n)[prefixes.elements]
+        box = Bounds(least.astype(float), 1.0)
         options = {"maxiter": steps, "maxfun": 2 * steps, "maxcor": 20, "ftol": 1e-13, "gtol": 1e-3}
         solved = minimize(loss, x, jac=True, method="L-BFGS-B", bounds=box, options=options)
         excess = np.maximum(rows @ solved.x - self._limits, -prices / stiffness)
         self._prices = (prices + stiffness * excess) * unit
-        return solved.x, solved.nit < steps and np.abs(excess).max() < 0.05 * band
+        taken = solved.get("nit", 0)  # SciPy counts no steps when every share is fixed
+        return solved.x, taken < steps and np.abs(excess).max() < 0.05 * band
 
     def _add_ranks(self, elements: Array, x: Array) -> bool:
         """A matroid has no rows. Give it one for the largest shares that add up to the most beyond their rank."""
