@@ -298,3 +298,10 @@ def test_a_set_that_misses_the_share_gets_no_ratio():
     result = ss.certify(sparsifier, baskets, ["a"], share=1, costs=costs, target=0.99, engine="arrow")
     assert (result.certified_ratio, result.stopped) == (None, None)
     assert result.cost < result.lower_bound <= 11
+
+
+def test_merging_complete_tables_of_different_sites_warns(caplog):
+    monday = pa.table({"home": [1, 1], "site": ["a", "b"], "d": [1, 2], "w": [1, 1]})
+    tuesday = pa.table({"home": [2, 2], "site": ["c", "d"], "d": [1, 2], "w": [1, 1]})
+    ss.merge([ss.build(day, **TRIPS, engine="arrow") for day in (monday, tuesday)])
+    assert "list different sites" in caplog.text

@@ -19,6 +19,7 @@ from sparsify_spark.elements import GroundSet
 from sparsify_spark.errors import InputError, refuse
 from sparsify_spark.objectives.cuts import is_cut
 from sparsify_spark.objectives.reach import ReachFirst
+from sparsify_spark.progress import warn
 from sparsify_spark.records.term import Term
 from sparsify_spark.sparsifier import rows as stored
 from sparsify_spark.sparsifier.importance import importance_of
@@ -46,6 +47,7 @@ def merge_samples(named: Sequence[tuple[str, Sample]], thinning: Sampling | None
     labels = (label for sample in samples for label in sample.summary.ground.labels)
     grounds = [sample.summary.ground for sample in samples]
     ground = GroundSet.of(labels, text=any(g.text for g in grounds), decimals=any(g.decimals for g in grounds))
+    _note_missing_distances(samples, ground)
     k = min((sample.k for sample in samples if sample.k is not None), default=None)
     kappa = min(sample.kappa for sample in samples)
     merged = replace(
@@ -68,6 +70,17 @@ def merge_samples(named: Sequence[tuple[str, Sample]], thinning: Sampling | None
         records_path=None,
     )
     return _thinned(replace(merged, summary=_with_table(merged, samples, thinning)), thinning).self_checked()
+
+
+def _note_missing_distances(samples: Sequence[Sample], ground: GroundSet) -> None:
+    first = samples[0]
+    if not first.is_p_median or isinstance(first.terms[0].family, ReachFirst):
+        return
+    if any(sample.n < len(ground) for sample in samples):
+        warn(
+            "The batches list different sites, so their union lacks distances. The merge counts a missing distance as "
+            "the record's largest, and does not serve everyone first. Build them in one job for that."
+        )
 
 
 def _differences(first: Sample, other: Sample) -> list[str]:
