@@ -57,7 +57,10 @@ class Proof:
         more = goal.target is not None
         with step("Certifying on the full data"):
             bounds = {s: one.first_bounds(self._members, more_to_come=more) for s, one in self._tighteners.items()}
-            slopes = self._pass([self._members], bounds)
+            sets = [self._members]
+            if improve:  # the search on stretched values sees distances that the first search can hardly tell apart
+                sets += self._in_order([one.own_set for s, one in self._tighteners.items() if s != 1])
+            slopes = self._pass(sets, bounds)
         if goal.target is None:
             return None
         for count in range(2, goal.max_passes + 1):
@@ -126,12 +129,14 @@ class Proof:
 
     def _with(self, rivals: Sequence[list[int]]) -> list[list[int]]:
         """The best set so far, and each rival that is new."""
-        function, constraints = function_of(self._sample), self._limits.on(self._sample.summary.ground)
         sets = {frozenset(self.best.members): self.best.members}
-        for rival in rivals:
-            ordered = in_order(function, constraints, rival)
+        for ordered in self._in_order(rivals):
             sets.setdefault(frozenset(ordered), ordered)
         return list(sets.values())
+
+    def _in_order(self, sets: Sequence[list[int]]) -> list[list[int]]:
+        function, constraints = function_of(self._sample), self._limits.on(self._sample.summary.ground)
+        return [in_order(function, constraints, members) for members in sets]
 
     def _pass(self, sets: list[list[int]], bounds: dict[float, list[Bound]]) -> dict[float, Array]:
         """Gives the exact slopes of each function's first bound."""

@@ -33,6 +33,12 @@ class Tightener:
         """Until then, a pass that gains nothing does not show that the next one will not."""
         return self._function.lossless or BANDS[min(self._passes, len(BANDS)) - 1] < BANDS[0]
 
+    @property
+    def own_set(self) -> list[int]:
+        """The best set that the search for a first bound came upon."""
+        assert self._searched
+        return self._searched.members
+
     def first_bounds(self, members: Sequence[int], *, more_to_come: bool) -> list[Bound]:
         """Those that may turn out the best on the full data. If more passes may come, the relaxation's is the first."""
         found = marginal_bounds(self._function, self._constraints, members)
