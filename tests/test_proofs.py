@@ -254,7 +254,8 @@ def test_the_certified_lower_bound_on_a_covers_cost(seed, kappa):
     target = 0.8 * case.value(range(case.n))
     least = min(costs[list(S)].sum() for S in brute.subsets(range(case.n)) if case.value(S) >= target)
     assert 0 <= result.lower_bound <= least * (1 + 1e-14)
-    assert result.certified_ratio == result.lower_bound / result.cost
+    is_a_cover = result.share >= 0.8 * (1 - 1e-9)
+    assert result.certified_ratio == (result.lower_bound / result.cost if is_a_cover else None)
 
 
 def test_exact_with_a_budget_where_a_mixtures_first_term_kept_no_record(monkeypatch):
