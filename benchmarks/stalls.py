@@ -48,6 +48,7 @@ def jobs() -> dict[str, Job]:
             f"`{name}`, k = 1,000 of 30,000": partial(ss.select, wide, k=1000, optimizer=name)
             for name in ("lazy", "swaps", "local-search")
         },
+        "the cheapest cover of 90%, of the same 30,000": partial(ss.select, wide, share=0.9, costs=prices[:30_000]),
         "`lazy`, 100,000 tied elements of one record": partial(ss.select, tied, k=5, optimizer="lazy"),
         "`--forest`, 100,000 tied edges": partial(ss.select, apart, forest=edges),
         "`exact`, 30 costs of 333,333.34 within 1,000,000": partial(

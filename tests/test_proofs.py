@@ -114,7 +114,7 @@ def test_coverage(seed, weight, kappa, target):
 @given(seeds, scales)
 def test_an_incomplete_table_serves_the_most_weight_and_then_is_shortest(seed, scale):
     distances, weights = trips(seed, 12, 0.6)
-    distances = np.where(np.isinf(distances), np.inf, distances % 2) * scale
+    distances *= scale
     result = ss.run(pairs(distances, weights), k=2, optimizer="exact", **TRIPS)
     rivals = [served_and_mean(distances, weights, members) for members in brute.subsets(range(N), 2)[1:]]
     best, found = (
@@ -280,11 +280,28 @@ def table_of_trips(distances, weight=1.0):
 
 
 @pytest.mark.parametrize("optimizer", ["swaps", "exact"])
-def test_an_outlying_distance_gets_a_warning_and_no_false_bound(optimizer):
-    trips = table_of_trips([[60, 40, 2**31 - 1], [60, 40, math.inf]], weight=2e7)
-    result = ss.run(trips, **TRIPS, k=1, optimizer=optimizer, engine="arrow")
-    assert result.mean_distance_bound <= 40
-    assert any("leave it blank" in warning for warning in result.warnings)
+@pytest.mark.parametrize("seed", range(4))
+def test_an_outlying_distance_hides_no_other(optimizer, seed):
+    rng = np.random.default_rng(seed)
+    distances, weights = 60 * rng.random((30, 7)), rng.integers(1, 2e7, 30) * 1.0
+    distances[rng.random(distances.shape) < 0.15 * seed] = np.inf
+    distances[:2, 0] = 2**31 - 1, np.inf
+    result = ss.run(pairs(distances, weights), **TRIPS, k=2, optimizer=optimizer, engine="arrow")
+    rivals = [served_and_mean(distances, weights, members) for members in brute.subsets(range(7), 2)[1:]]
+    served, mean = max(rivals, key=lambda pair: (pair[0], -pair[1]))
+    assert served_and_mean(distances, weights, result.selected) == (served, mean)
+    assert result.mean_distance_bound <= mean * (1 + 1e-14)
+
+
+def test_a_sample_of_an_incomplete_table_gives_short_trips():
+    rng = np.random.default_rng(0)
+    distances = np.linalg.norm(rng.random((6000, 1, 2)) - rng.random((14, 2)), axis=2)
+    distances[distances > 0.75] = np.inf
+    result = ss.run(table_of_trips(distances), **TRIPS, k=4, size=1500, engine="arrow")
+    least = min(distances[:, members].min(axis=1).mean() for members in brute.subsets(range(14), 4)[1:])
+    assert not result.lossless
+    assert result.unreached == 0
+    assert 0.97 * least < result.mean_distance_bound <= least <= result.mean_distance * (1 + 1e-12) < 1.01 * least
 
 
 def test_a_target_when_every_place_is_required():
@@ -301,8 +318,16 @@ def test_a_set_that_misses_the_share_gets_no_ratio():
     assert result.cost < result.lower_bound <= 11
 
 
-def test_merging_complete_tables_of_different_sites_warns(caplog):
-    monday = pa.table({"home": [1, 1], "site": ["a", "b"], "d": [1, 2], "w": [1, 1]})
-    tuesday = pa.table({"home": [2, 2], "site": ["c", "d"], "d": [1, 2], "w": [1, 1]})
-    ss.merge([ss.build(day, **TRIPS, engine="arrow") for day in (monday, tuesday)])
-    assert "list different sites" in caplog.text
+@pytest.mark.parametrize("change", ["a blank", "a new site"])
+@pytest.mark.parametrize("size", [None, 80])
+def test_complete_batches_merge_with_one_that_leaves_a_gap(tmp_path, change, size):
+    rng, weights = np.random.default_rng(0), np.arange(1000) % 3 + 1.0
+    days = [rng.random((1000, N + (day == 2 and change == "a new site"))) for day in range(3)]
+    days[2][0, 0] = np.inf if change == "a blank" else 1.0
+    tables = [pairs(distances, weights, 1000 * day) for day, distances in enumerate(days)]
+    monday, tuesday, wednesday = (ss.build(table, kappa=100, **TRIPS) for table in tables)
+    early = ss.merge([monday, tuesday], size=size, out=tmp_path)
+    assert json.loads((tmp_path / "manifest.json").read_text())["format_version"] == 1
+    assert ss.select(tmp_path, k=1).mean_distances == pytest.approx([0.5], abs=0.15)
+    whole = ss.build(pa.concat_tables(tables), kappa=ss.inspect(early).kappa, **TRIPS)
+    assert_same_sample(ss.merge([tmp_path, wednesday]), whole)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from sparsify_spark.answers.cuts import least, lower_bound
-from sparsify_spark.answers.describing import function_of, result_of
+from sparsify_spark.answers.describing import result_of
 from sparsify_spark.answers.limits import Limits
 from sparsify_spark.answers.proof import Goal, Proof
 from sparsify_spark.answers.question import Question
@@ -18,15 +17,13 @@ from sparsify_spark.engines.dataset import Dataset, engine_of, passes_over
 from sparsify_spark.errors import InputError
 from sparsify_spark.pipeline.certify import Measured, Worth, measure
 from sparsify_spark.progress import gathering_warnings, step, warn
-from sparsify_spark.solve.linear import least_cost
 from sparsify_spark.solve.maximize import Solution
-from sparsify_spark.solve.share import REACHED, at_whole_costs
+from sparsify_spark.solve.share import REACHED, at_whole_costs, cost_floor
 from sparsify_spark.sparsifier.sample import Sample
 
 Facts = dict[str, Any]
 
 NO_TARGET = "--target tightens the bound on a monotone objective, and this one has no such bound. Leave it out."
-_BLURRED = 1e-3  # the share of the mean distance from which rounding is worth a warning
 _STOPS = {
     "max-passes": "--max-passes ran out",
     "no-progress": "further passes would gain next to nothing",
@@ -92,17 +89,10 @@ def _of_maximum(
     else:
         if limits.share or not limits.bounded:
             limits = replace(limits, k=len(members))
-        proof, ceiling = Proof(sample, inputs, limits, members, solution.searched), math.inf
-        if sample.lossless and solution.gap is not None and solution.gap < 1:  # that proof speaks of the full data
-            ceiling = function_of(sample).value(members) / (1 - solution.gap) if solution.gap else 0.0
-        stopped = proof.run(goal, improve=solved, known_ceiling=ceiling)
+        proof = Proof(sample, inputs, limits, solution)
+        stopped = proof.run(goal, improve=solved)
         found, best = proof.found, proof.best
         _note_miss(goal, proof.ratio, stopped)
-        if best.mean_distance and proof.blur > _BLURRED * best.mean_distance:
-            warn(
-                f"The farthest distance is so large that mean distances within {proof.blur:.3g} of each other look "
-                "alike, so a better set may be missed. If that distance stands for 'out of reach', leave it blank."
-            )
         facts = {
             "upper_bound": proof.upper_bound,
             "certified_ratio": proof.certified_ratio,
@@ -149,14 +139,11 @@ def _of_set(sample: Sample, found: Measured, worth: Worth, limits: Limits) -> Fa
 
 
 def _of_cheapest(found: Measured, limits: Limits, goal: Goal, proved: float | None) -> Facts:
-    """A set that reaches the share has slopes that add up to the rest of it, and those cannot be had for less."""
     constraints = limits.on(found.ground)
     assert constraints.knapsack
     costs, cost = constraints.knapsack.costs, constraints.knapsack.spent(found.sets[0].members)
     target = (limits.share or 0.0) * found.whole * REACHED
-    floors = [
-        least_cost(constraints, costs, slopes, target * (1 - 1e-14) - constant) for constant, slopes in found.linears
-    ]
+    floors = [cost_floor(constraints, linear, target) for linear in found.linears]
     floor = at_whole_costs(max(*floors, proved or 0.0), costs)
     if _misses(limits, found.sets[0].value, found.whole):  # it is no cover, so its cost has no ratio
         return {"cost": cost, "lower_bound": floor}

@@ -5,24 +5,25 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sparsify_spark.answers.describing import function_of
 from sparsify_spark.answers.limits import Limits
+from sparsify_spark.answers.trips import Trips, penalised
 from sparsify_spark.arrays import Array
 from sparsify_spark.engines.dataset import Dataset
-from sparsify_spark.objectives.reach import ReachFirst
+from sparsify_spark.objectives.reach import Penalised, ReachFirst, Service, best_served
 from sparsify_spark.pipeline.certify import Measured, Worth, measure
 from sparsify_spark.progress import step
-from sparsify_spark.solve.bounds import Bound, Stretched, stretched
-from sparsify_spark.solve.greedy import in_order
+from sparsify_spark.solve.bounds import Bound, Revalued
+from sparsify_spark.solve.constraints import Constraints
+from sparsify_spark.solve.function import SetFunction
 from sparsify_spark.solve.linear import best_linear
-from sparsify_spark.solve.search import Searched
+from sparsify_spark.solve.maximize import Solution
 from sparsify_spark.solve.tightening import Tightener
 from sparsify_spark.sparsifier.sample import Sample
 
 _PROGRESS = 0.02  # the least share of the gap that a pass must close
-_PENALTY = 4  # for a record out of reach, in the bound on distances, as a multiple of the farthest distance
 
 
 @dataclass(frozen=True)
@@ -31,47 +32,54 @@ class Goal:
     max_passes: int = 5
 
 
+@dataclass
+class _Ceiling:
+    """What no feasible set exceeds: in F, or in the same records with another penalty."""
+
+    tightener: Tightener
+    value: float
+    family: Penalised | None
+    slopes: Array = field(init=False)  # exactly, of the last pass's first bound
+
+    @classmethod
+    def of(
+        cls, function: SetFunction, constraints: Constraints, solution: Solution, family: Penalised | None = None
+    ) -> _Ceiling:
+        value = math.inf
+        if function.lossless and solution.gap is not None and solution.gap < 1:  # that proof speaks of the full data
+            value = function.value(solution.members) / (1 - solution.gap)
+        return cls(Tightener(function, constraints, solution.searched), value, family)
+
+
 class Proof:
-    def __init__(
-        self,
-        sample: Sample,
-        inputs: Sequence[Dataset],
-        limits: Limits,
-        members: list[int],
-        searched: Searched | None = None,
-    ) -> None:
-        self._sample, self._inputs, self._limits, self._members = sample, inputs, limits, members
-        function, constraints = function_of(sample), limits.on(sample.summary.ground)
-        self._tighteners = {1.0: Tightener(function, constraints, searched)}
-        family = sample.terms[0].family
-        if isinstance(family, ReachFirst):  # its own values say little of distances
-            stretch = family.span / (_PENALTY * (family.farthest or 1.0))
-            self._tighteners[stretch] = Tightener(stretched(function, stretch), constraints)
-        self._ceilings = dict.fromkeys(self._tighteners, math.inf)  # on F, and on F with its values stretched
+    def __init__(self, sample: Sample, inputs: Sequence[Dataset], limits: Limits, solution: Solution) -> None:
+        self._sample, self._inputs, self._limits, self._solution = sample, inputs, limits, solution
+        self._family, constraints = sample.terms[0].family, limits.on(sample.summary.ground)
+        self._own = _Ceiling.of(function_of(sample), constraints, solution)
+        self._ceilings = [self._own]
+        if isinstance(self._family, ReachFirst):  # its own values say little of distances
+            penalty, mild = solution.penalised or (Trips.of(sample, solution.members).mild_penalty, Solution([]))
+            self._ceilings.append(_Ceiling.of(penalised(sample, penalty), constraints, mild, Penalised(penalty)))
         self.found: Measured
         self.best: Worth
 
-    def run(self, goal: Goal, *, improve: bool, known_ceiling: float = math.inf) -> str | None:
+    def run(self, goal: Goal, *, improve: bool) -> str | None:
         """Make the passes. With a target, this tells why they stopped."""
-        self._ceilings[1.0] = known_ceiling
-        more = goal.target is not None
+        members, more = self._solution.members, goal.target is not None
         with step("Certifying on the full data"):
-            bounds = {s: one.first_bounds(self._members, more_to_come=more) for s, one in self._tighteners.items()}
-            sets = [self._members]
-            if improve:  # the search on stretched values sees distances that the first search can hardly tell apart
-                sets += self._in_order([one.own_set for s, one in self._tighteners.items() if s != 1])
-            slopes = self._pass(sets, bounds)
+            bounds = [one.tightener.first_bounds(members, more_to_come=more) for one in self._ceilings]
+            self._pass([members, *self._solution.rivals], bounds)
         if goal.target is None:
             return None
         for count in range(2, goal.max_passes + 1):
-            if self.ratio >= goal.target or not all(one.can_go_on for one in self._tighteners.values()):
+            if self.ratio >= goal.target or not self._own.tightener.can_go_on:
                 break
-            before = self.ratio
+            before, members = self.ratio, self.best.members
             with step(f"Certifying again, from a ratio of {before:.5f} (pass {count})"):
-                proposed = {s: one.next_pass(slopes[s], self.best.members) for s, one in self._tighteners.items()}
-                rivals = [members for _, sets in proposed.values() for members in sets] if improve else []
-                slopes = self._pass(self._with(rivals), {s: [bound] for s, (bound, _) in proposed.items()})
-            if self.ratio - before < _PROGRESS * (1 - before) and self._tighteners[1.0].has_narrowed:
+                proposed = [one.tightener.next_pass(one.slopes, members) for one in self._ceilings]
+                rivals = [rival for _, sets in proposed for rival in sets] if improve else []
+                self._pass([members, *rivals], [[bound] for bound, _ in proposed])
+            if self.ratio - before < _PROGRESS * (1 - before) and self._own.tightener.has_narrowed:
                 break
         else:
             return "target" if self.ratio >= goal.target else "max-passes"
@@ -79,8 +87,7 @@ class Proof:
 
     @property
     def upper_bound(self) -> float:
-        # Rounding can leave a tight bound a hair below the value.
-        return function_of(self._sample).rounded_up(max(self._ceilings[1.0], self.best.value))
+        return function_of(self._sample).rounded_up(self._own.value)
 
     @property
     def certified_ratio(self) -> float:
@@ -89,28 +96,19 @@ class Proof:
     @property
     def distance_bound(self) -> float | None:
         """For a p-median. Where distances are missing, it speaks of the sets that serve at least as much weight."""
-        best, family = self.best, self._sample.terms[0].family
+        best, rounding = self.best, (16 + math.sqrt(self.found.records) / 4) * sys.float_info.epsilon
         if not self._sample.is_p_median or best.mean_distance is None:
             return None
-        if isinstance(family, ReachFirst):
-            ceilings = self._ceilings | {1.0: max(self._ceilings[1.0], best.value)}
-            found = [family.span / s * (1 - ceiling / best.reached_weight) for s, ceiling in ceilings.items()]
-            bound = max(found) - self.blur
+        if isinstance(self._family, ReachFirst):
+            bound = max(
+                (one.family or self._family).penalty * (1 - one.value / best.reached_weight - rounding)
+                for one in self._ceilings
+            )
         elif self.found.complete:
-            bound = best.mean_distance - (self.upper_bound * (1 + self._rounding) - best.value) / best.reached_weight
+            bound = best.mean_distance - (self.upper_bound * (1 + rounding) - best.value) / best.reached_weight
         else:
             return None
         return min(max(bound, 0.0), best.mean_distance)
-
-    @property
-    def blur(self) -> float:
-        """The difference in mean distance that rounding can hide, where distances are missing."""
-        family = self._sample.terms[0].family
-        return self._rounding * family.span if isinstance(family, ReachFirst) else 0.0
-
-    @property
-    def _rounding(self) -> float:
-        return (16 + math.sqrt(self.found.records) / 4) * sys.float_info.epsilon
 
     @property
     def distance_ratio(self) -> float | None:
@@ -127,26 +125,22 @@ class Proof:
             return self.certified_ratio
         return min(distance_ratio, self.certified_ratio) if self.best.unreached else distance_ratio
 
-    def _with(self, rivals: Sequence[list[int]]) -> list[list[int]]:
-        """The best set so far, and each rival that is new."""
-        sets = {frozenset(self.best.members): self.best.members}
-        for ordered in self._in_order(rivals):
-            sets.setdefault(frozenset(ordered), ordered)
-        return list(sets.values())
-
-    def _in_order(self, sets: Sequence[list[int]]) -> list[list[int]]:
-        function, constraints = function_of(self._sample), self._limits.on(self._sample.summary.ground)
-        return [in_order(function, constraints, members) for members in sets]
-
-    def _pass(self, sets: list[list[int]], bounds: dict[float, list[Bound]]) -> dict[float, Array]:
-        """Gives the exact slopes of each function's first bound."""
-        asked = [(stretch, bound) for stretch, own in bounds.items() for bound in own]
-        listed = [bound if stretch == 1 else Stretched(bound, stretch) for stretch, bound in asked]
-        self.found = measure(self._inputs, self._sample.summary, sets, listed)
-        self.best = max(self.found.sets, key=lambda worth: worth.value)
-        constraints, firsts = self._limits.on(self.found.ground), dict[float, Array]()
-        self._ceilings[1.0] = min(self._ceilings[1.0], self.found.whole)
-        for (stretch, _), (constant, slopes) in zip(asked, self.found.linears, strict=True):
-            self._ceilings[stretch] = min(self._ceilings[stretch], constant + best_linear(constraints, slopes)[0])
-            firsts.setdefault(stretch, slopes)
-        return firsts
+    def _pass(self, sets: Sequence[list[int]], bounds: Sequence[list[Bound]]) -> None:
+        """`bounds` has those of each ceiling."""
+        distinct: dict[frozenset[int], list[int]] = {}
+        for members in sets:
+            distinct.setdefault(frozenset(members), members)
+        asked = [(one, bound) for one, own in zip(self._ceilings, bounds, strict=True) for bound in own]
+        listed = [Revalued(bound, one.family) if one.family else bound for one, bound in asked]
+        found = self.found = measure(self._inputs, self._sample.summary, list(distinct.values()), listed)
+        if isinstance(self._family, ReachFirst):
+            services = [Service(worth.missed_weight, worth.mean_distance or 0.0) for worth in found.sets]
+            self.best = found.sets[best_served(services)]
+        else:
+            self.best = max(found.sets, key=lambda worth: worth.value)
+        constraints = self._limits.on(found.ground)
+        for (one, _), (constant, slopes) in reversed(list(zip(asked, found.linears, strict=True))):
+            one.value, one.slopes = min(one.value, constant + best_linear(constraints, slopes)[0]), slopes
+        proved_best = self._sample.lossless and self._solution.gap == 0
+        # Rounding can leave a tight bound a hair on either side of the value.
+        self._own.value = max(0.0 if proved_best else min(self._own.value, found.whole), self.best.value)

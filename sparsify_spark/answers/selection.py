@@ -10,8 +10,10 @@ from sparsify_spark.answers import wording
 from sparsify_spark.answers.describing import function_of, result_of
 from sparsify_spark.answers.limits import Limits
 from sparsify_spark.answers.result import Result
+from sparsify_spark.answers.trips import shortened
 from sparsify_spark.errors import InputError
 from sparsify_spark.objectives.cuts import is_cut
+from sparsify_spark.objectives.reach import ReachFirst
 from sparsify_spark.pipeline.serving import distance_steps, means_so_far, ranks_of
 from sparsify_spark.progress import step, warn
 from sparsify_spark.solve.constraints import Constraints, Room
@@ -42,7 +44,12 @@ def solution_for(sample: Sample, limits: Limits, search: Search) -> Solution:
     constraints = limits.on(sample.summary.ground)
     with step("Selecting"):
         solver = Solver.timed(function_of(sample), search.optimizer, search.seed, search.time_limit)
-        return reach_share(solver, constraints, limits.share) if limits.share else solver.maximize(constraints)
+        if limits.share:
+            return reach_share(solver, constraints, limits.share)
+        solution = solver.maximize(constraints)
+        if isinstance(sample.terms[0].family, ReachFirst):
+            return shortened(sample, solver, constraints, solution)
+        return solution
 
 
 def described(sample: Sample, limits: Limits, search: Search, solution: Solution) -> Result:
@@ -75,6 +82,7 @@ def described(sample: Sample, limits: Limits, search: Search, solution: Solution
 
 def _estimated_distances(sample: Sample, members: list[int]) -> list[float | None] | None:
     """After each pick, for a p-median whose stored records have their distances."""
+    sample = sample.serving_everyone or sample
     term = sample.terms[0]
     if not (sample.is_p_median and term.stores_distances and members and len(sample.rows)):
         return None

@@ -72,6 +72,7 @@ def build_sample(
         seed=request.seed,
         batches=(Batch(fingerprint, request.batch, created, described, summary.records, skipped, seconds),),
         reading=tuple(dataset.source.reading() for dataset in inputs),
+        spare=assemble(kept[0].spare, text_ids=kept[0].text_ids) if summary.reach else None,
     ).self_checked()
     for sampler in samplers:
         ids.check_unique(sampler.dataset.term, [of_term(sample.rows, sampler.index)])

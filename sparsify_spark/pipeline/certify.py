@@ -30,6 +30,7 @@ class Worth:
     value: float
     covered_share: float  # of the weight, on records to which the set gives anything
     reached_weight: float  # of the records that have a distance to some member
+    missed_weight: float  # of the others
     mean_distance: float | None
     unreached: int | None  # records that have none
     mean_distances: list[float | None] | None  # after each pick
@@ -92,6 +93,7 @@ def _add_serving(serving: Serving, ranks: Array, index: int, tally: Tally) -> No
         reached = np.isfinite(serving.distances)
         trips = np.where(reached, serving.distances, 0.0) * weights
         tally.add(f"distance{index}", trips.sum())
+        tally.add(f"missed{index}", weights @ ~reached)
         tally.add(f"unreached{index}", len(reached) - np.count_nonzero(reached))
         table[2] += by_member(trips)
         table[3:] += distance_steps(serving.own, ranks, count)
@@ -146,6 +148,7 @@ def _worth(members: list[int], value: float, figures: Figures, index: int, dista
         value=value,
         covered_share=figures.sum(f"covered{index}") / weight,
         reached_weight=reached,
+        missed_weight=figures.sum(f"missed{index}"),
         mean_distance=mean,
         unreached=round(figures.sum(f"unreached{index}")) if distances else None,
         mean_distances=[*means_so_far(step_weight, step_distance)[:-1], mean] if distances and members else None,

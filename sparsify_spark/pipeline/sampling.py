@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -17,6 +17,7 @@ from sparsify_spark.elements import Numbering
 from sparsify_spark.engines.dataset import Dataset
 from sparsify_spark.errors import InputError, some
 from sparsify_spark.objectives.block import Block
+from sparsify_spark.objectives.reach import SPREAD
 from sparsify_spark.pipeline import ids
 from sparsify_spark.pipeline.totals import Census
 from sparsify_spark.records.pairs import joined
@@ -29,6 +30,7 @@ from sparsify_spark.sparsifier.rows import keep, rows_of
 from sparsify_spark.sparsifier.summary import Summary
 
 _ROUNDING = 1 + 1e-9  # the ceiling and the importance are worked out in different ways
+_SPARE = "spare"  # a column that marks the rows of the spare sample
 _ENOUGH_ROWS = 10_000  # to be worth scoring together
 
 
@@ -52,6 +54,7 @@ class Scorer:
     importance: Importance
     draws: Draws
     sieve: Sieve | None
+    spare: float = 0.0  # the importance of a unit of weight in the spare sample
 
     def drawn(self, stream: Stream) -> Iterator[pa.RecordBatch]:
         return (batch.append_column("draw", pa.array(self.draws(batch["id"]))) for batch in stream)
@@ -80,6 +83,7 @@ class Scorer:
 @dataclass(frozen=True)
 class Kept:
     rows: list[pa.Table]
+    spare: list[pa.Table]
     text_ids: bool
 
 
@@ -102,14 +106,19 @@ class Sampler:
 
     def scorer(self, kappa: float, purpose: str = "keep") -> Scorer:
         draws = self.draws(purpose)
-        return Scorer(self.dataset.term, self.summary.ground.labels, self.importance, draws, self._sieve(draws, kappa))
+        labels, sieve = self.summary.ground.labels, self._sieve(draws, kappa)
+        return Scorer(self.dataset.term, labels, self.importance, draws, sieve, self._spare)
+
+    @property
+    def _spare(self) -> float:
+        return SPREAD / self.summary.reach.family.weight if self.summary.reach else 0.0
 
     def _sieve(self, draws: Draws, kappa: float) -> Sieve | None:
         if not isinstance(self.importance, BySingletons) or math.isinf(kappa):
             return None
         ratios = self.census.peaks * self.importance.inverse_totals * (kappa * _ROUNDING)
         if self.dataset.term.family.max_type:
-            return Sieve(draws, float(ratios.max()))
+            return Sieve(draws, max(float(ratios.max()), self._spare * kappa * _ROUNDING))
         return Sieve(draws, float(np.sort(ratios)[-self.census.widest :].sum()), float(ratios.max()))
 
     def sample(self, kappa: float) -> Kept:
@@ -125,8 +134,10 @@ class Sampler:
         if found.rows not in (None, self.census.rows):
             raise changed(f"pass 1 saw {self.census.rows:,} records and pass 2 saw {found.rows:,}")
         ids.check_unique(dataset.term, [table for table in found.tables if table.column_names == ids.KEYS])
+        rows = [table for table in found.tables if "probability" in table.column_names]
         return Kept(
-            rows=[table for table in found.tables if "probability" in table.column_names],
+            rows=[table for table in rows if _SPARE not in table.column_names],
+            spare=[table.drop_columns([_SPARE]) for table in rows if _SPARE in table.column_names],
             text_ids=any(table.column_names == ["text_ids"] for table in found.tables),
         )
 
@@ -142,14 +153,22 @@ def _kept_rows(
             keys.append(batch.select(ids.KEYS))
             yield batch
 
-    for batch, block, importances in scorer.scored(noting_keys() if with_keys else scorer.drawn(stream)):
+    def passing(batch: pa.RecordBatch, block: Block, importances: Array, distances: bool) -> list[pa.RecordBatch]:
         draws = to_numpy(batch["draw"])
-        if len(kept := keep(draws, importances, kappa)):
-            labels = batch["id"].take(kept).cast(pa.string())
-            labels = labels if prefix is None else pc.binary_join_element_wise(prefix, labels, "-")
-            points = points_of(batch)[kept] if scorer.term.candidates else None
-            found = draws[kept], importances[kept], kappa, block.take(kept), points
-            yield from rows_of(index, labels, *found, distances=scorer.term.stores_distances).to_batches()
+        if not len(kept := keep(draws, importances, kappa)):
+            return []
+        labels = batch["id"].take(kept).cast(pa.string())
+        labels = labels if prefix is None else pc.binary_join_element_wise(prefix, labels, "-")
+        points = points_of(batch)[kept] if scorer.term.candidates else None
+        found = draws[kept], importances[kept], kappa, block.take(kept), points
+        return rows_of(index, labels, *found, distances=distances).to_batches()
+
+    for batch, block, importances in scorer.scored(noting_keys() if with_keys else scorer.drawn(stream)):
+        yield from passing(batch, block, importances, scorer.term.stores_distances)
+        if scorer.spare:
+            whole = replace(block, values=np.ones(block.values.shape))  # so that no entry is left out
+            for rows in passing(batch, whole, np.minimum(block.weights * scorer.spare, 1.0), True):
+                yield rows.append_column(_SPARE, pa.nulls(len(rows), pa.bool_()))
     yield from keys
     if Note.TEXT_IDS in stream.notes:
         yield pa.RecordBatch.from_pydict({"text_ids": [True]})

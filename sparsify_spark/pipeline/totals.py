@@ -20,7 +20,7 @@ from sparsify_spark.pipeline.tally import Figures, Tally
 from sparsify_spark.progress import warn
 from sparsify_spark.records.reading import Note
 from sparsify_spark.records.term import Term
-from sparsify_spark.sparsifier.summary import Summary
+from sparsify_spark.sparsifier.summary import Reach, Summary
 
 _FINE = 1024  # where weights are not whole, so small a part of the lightest still outweighs any distance
 
@@ -60,13 +60,16 @@ def first_pass(inputs: Sequence[Dataset], bonus: Mapping[str, float]) -> tuple[S
     lacking = any(
         may and c.entries < c.records * len(f.labels) for may, c, f in zip(may_lack, censuses, found, strict=True)
     )
-    if lacking and (len(inputs) > 1 or bonus):
-        warn("In a mixture, a missing distance counts as the record's largest. Give --radius for a fixed cut-off.")
+    if len(inputs) > 1 or bonus:
+        if lacking:
+            warn("In a mixture, a missing distance counts as the record's largest. Give --radius for a fixed cut-off.")
     elif lacking:
-        summary, censuses = (
-            _reach_first(inputs[0], found[0], summary),
-            [replace(censuses[0], peaks=np.ones(len(ground)))],
-        )
+        reach = _reach(found[0])
+        inputs[0].term = replace(inputs[0].term, family=reach.family)
+        summary = replace(summary, totals=found[0].sums("reach", ground), useful=reach.useful, spread=SPREAD)
+        censuses = [replace(censuses[0], peaks=np.ones(len(ground)))]
+    elif may_lack[0]:
+        summary = replace(summary, reach=_reach(found[0]))
     if not summary.useful:
         raise InputError(
             f"None of the {summary.records:,} records has both a weight and a value, so every set is worth 0. "
@@ -89,12 +92,10 @@ def note_unreachable(found: Sequence[Figures]) -> int:
     return count
 
 
-def _reach_first(dataset: Dataset, figures: Figures, summary: Summary) -> Summary:
+def _reach(figures: Figures) -> Reach:
     grain = 1 / figures.max("lightness") / _FINE if figures.sum("fractional") else 1.0
     family = ReachFirst(figures.max("farthest"), figures.sum("weight") or 1.0, grain)
-    dataset.term = replace(dataset.term, family=family)
-    totals = figures.sums("reach", summary.ground)
-    return replace(summary, totals=totals, useful=round(figures.sum("reached")), spread=SPREAD)
+    return Reach(family, round(figures.sum("reached")))
 
 
 def _ground(inputs: Sequence[Dataset], found: Sequence[Figures], bonus: Mapping[str, float]) -> GroundSet:

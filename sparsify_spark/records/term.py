@@ -18,7 +18,7 @@ from sparsify_spark.objectives.capped import BudgetAdditive
 from sparsify_spark.objectives.cuts import is_cut
 from sparsify_spark.objectives.distances import Candidates
 from sparsify_spark.objectives.family import Family
-from sparsify_spark.objectives.reach import ReachFirst
+from sparsify_spark.objectives.reach import Penalised, ReachFirst
 from sparsify_spark.records.shape import Shape
 
 _CACHED_ENTRIES = 80_000  # a dense block of this size stays in the processor's cache
@@ -62,7 +62,7 @@ class Term:
     @property
     def stores_distances(self) -> bool:
         """Whether a stored record still tells them."""
-        return bool(self.candidates) or isinstance(self.family, ReachFirst)
+        return bool(self.candidates) or isinstance(self.family, ReachFirst | Penalised)
 
     def blocks(self, batch: pa.RecordBatch, numbering: Numbering) -> Iterator[tuple[slice, Block]]:
         """The records of a batch with the columns that `Reading` gives it, and the rows of each block."""

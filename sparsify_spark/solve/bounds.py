@@ -101,22 +101,16 @@ class OwnThresholds:
 
 
 @dataclass(frozen=True, eq=False)
-class Stretched:
-    """A bound on the function whose values lie so many times as far below 1."""
+class Revalued:
+    """A bound on the function that another family makes of the same distances."""
 
     bound: Bound
-    stretch: float
+    family: Family
 
     def linear(self, family: Family, block: Block) -> tuple[float, Array]:
-        return self.bound.linear(family, _stretched(block, self.stretch))
-
-
-def stretched(function: SetFunction, stretch: float) -> SetFunction:
-    return replace(function, parts=[(family, _stretched(block, stretch)) for family, block in function.parts])
-
-
-def _stretched(block: Block, stretch: float) -> Block:
-    return replace(block, values=np.maximum(1 - (1 - block.values) * stretch, 0.0))
+        assert block.distances is not None
+        values = self.family.from_distances(block, block.distances, None)
+        return self.bound.linear(self.family, replace(block, values=values))
 
 
 def _above(block: Block, thresholds: Array) -> tuple[float, Array]:

@@ -10,6 +10,7 @@ import numpy as np
 from sparsify_spark.arrays import Array
 from sparsify_spark.solve.constraints import Constraints
 from sparsify_spark.solve.effort import CALL, Effort, linear_work
+from sparsify_spark.solve.greedy import prices_of
 from sparsify_spark.solve.linear import best_linear
 from sparsify_spark.solve.near import Near
 
@@ -60,8 +61,8 @@ class Descent:
             yield slopes, x
 
     def _core(self, slopes: Array, x: Array) -> Array:
-        costs = self._constraints.knapsack.costs if self._constraints.knapsack else 1.0
-        merits = slopes / np.maximum(costs, 1e-300)
+        knapsack = self._constraints.knapsack
+        merits = slopes / prices_of(knapsack.costs) if knapsack else slopes
         return np.flatnonzero((x > 1e-3) | (merits >= 0.9 * merits[x > 0.05].min(initial=merits.max())))
 
     def _at(self, levels: Array, columns: Any, core: Array | None, effort: Effort) -> tuple[float, Array, Array, Array]:

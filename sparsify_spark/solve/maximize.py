@@ -28,6 +28,9 @@ class Solution:
     in_expectation: bool = False
     gap: float | None = None  # from `exact`: 1 − ratio
     searched: Searched | None = None  # what the default search found under the same constraints
+    # Where distances are missing:
+    rivals: tuple[list[int], ...] = ()  # sets that may serve the full data better
+    penalised: tuple[float, Solution] | None = None  # a mild penalty for a missed record, and the solution under it
     # For a set that reaches a share:
     size_factor: float | None = None  # it is at most this many times as large as the smallest
     least_cost: float | None = None  # no such set costs less

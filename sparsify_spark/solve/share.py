@@ -11,9 +11,9 @@ from sparsify_spark.arrays import Array, indicator
 from sparsify_spark.errors import InputError
 from sparsify_spark.solve.bounds import Bound, Marginal, linear_on
 from sparsify_spark.solve.constraints import Constraints, Knapsack, Room
-from sparsify_spark.solve.effort import SECOND, Effort
+from sparsify_spark.solve.effort import CALL, SECOND, Effort
 from sparsify_spark.solve.exact import needs_highs
-from sparsify_spark.solve.function import SetFunction
+from sparsify_spark.solve.function import ROUNDING, SetFunction
 from sparsify_spark.solve.greedy import greedy, in_order, prices_of
 from sparsify_spark.solve.linear import least_cost
 from sparsify_spark.solve.maximize import Solution, Solver
@@ -21,6 +21,8 @@ from sparsify_spark.solve.search import from_greedy
 
 REACHED = 1 - 1e-12  # of the target, for rounding
 _BUDGETS = 4  # that are tried on the way to a lower bound
+_RESTARTS = 4 * SECOND  # the work of their greedy runs
+_ROUND_PER_PICK = 15 * CALL
 _PREFIXES = 8
 
 
@@ -66,27 +68,27 @@ def _cheapest(
     """The best set within a budget gives a start, and its bound a lower bound, which is the next budget to try."""
     function, costs = solver.function, knapsack.costs
 
-    def shown_by(bound: Bound) -> float:
-        constant, slopes = linear_on(function, bound)
-        return least_cost(constraints, costs, slopes, target - constant - 1e-14 * target)
-
     def within(budget: float) -> Constraints:
         return replace(constraints, knapsack=Knapsack(costs, max(budget, knapsack.spent(constraints.required))))
 
     sizes = np.unique(np.linspace(0, max(len(members) - 1, 0), _PREFIXES).astype(int))
     bounds: list[Bound] = [Marginal(indicator(members[:size], function.n)) for size in sizes]
-    floors, covers = list(map(shown_by, bounds)), [members]
+    floors, covers = [cost_floor(constraints, linear_on(function, bound), target) for bound in bounds], [members]
+    improving = solver.optimizer not in ("lazy", "naive", "stochastic")
+    rounds = min(_BUDGETS, int(_RESTARTS / (_ROUND_PER_PICK * (len(members) + 1)))) if function.max_type else 0
     budget = max(*floors, 0.7 * knapsack.spent(members))
-    for _ in range(_BUDGETS if function.max_type else 0):
+    for _ in range(rounds):
         if max(floors) >= min(map(knapsack.spent, covers)) * REACHED:
             break
         searched = from_greedy(function, within(budget), seconds=0.2)
         assert searched.bound
         bounds.append(searched.bound)
-        floors.append(shown_by(searched.bound))
-        covers.append(greedy(function, constraints, start=searched.members, prices=prices_of(costs), target=target))
+        floors.append(cost_floor(constraints, linear_on(function, searched.bound), target))
+        if improving:
+            cover = greedy(function, constraints, start=searched.members, prices=prices_of(costs), target=target)
+            covers.append(cover)
         budget = max(floors) if budget != max(floors) else 0.9 * budget
-    if solver.optimizer not in ("lazy", "naive", "stochastic"):
+    if improving:
         covers = [_trimmed(function, constraints, costs, target, cover) for cover in covers]
         members = min((cover for cover in covers if function.value(cover) >= target), key=knapsack.spent)
     floor = max(floors)
@@ -106,6 +108,13 @@ def _cheapest(
     best = tuple(bounds[at] for at in np.argsort(floors)[-2:])
     floor = min(at_whole_costs(floor, costs), knapsack.spent(members))
     return Solution(in_order(function, constraints, members), least_cost=floor, bounds=best)
+
+
+def cost_floor(constraints: Constraints, linear: tuple[float, Array], target: float) -> float:
+    """A set that reaches the target has slopes that add up to the rest of it, and those cannot be had for less."""
+    assert constraints.knapsack
+    constant, slopes = linear
+    return least_cost(constraints, constraints.knapsack.costs, slopes, target * (1 - ROUNDING) - constant)
 
 
 def at_whole_costs(floor: float, costs: Array) -> float:

@@ -9,6 +9,7 @@ from sparsify_spark.solve.bounds import Bound, marginal_bounds
 from sparsify_spark.solve.constraints import Constraints
 from sparsify_spark.solve.effort import SECOND, Effort
 from sparsify_spark.solve.function import SetFunction
+from sparsify_spark.solve.greedy import in_order
 from sparsify_spark.solve.local_search import Neighbourhood
 from sparsify_spark.solve.relaxation import BANDS, relax, rounded
 from sparsify_spark.solve.search import Searched, from_greedy, search
@@ -33,12 +34,6 @@ class Tightener:
         """Until then, a pass that gains nothing does not show that the next one will not."""
         return self._function.lossless or BANDS[min(self._passes, len(BANDS)) - 1] < BANDS[0]
 
-    @property
-    def own_set(self) -> list[int]:
-        """The best set that the search for a first bound came upon."""
-        assert self._searched
-        return self._searched.members
-
     def first_bounds(self, members: Sequence[int], *, more_to_come: bool) -> list[Bound]:
         """Those that may turn out the best on the full data. If more passes may come, the relaxation's is the first."""
         found = marginal_bounds(self._function, self._constraints, members)
@@ -59,11 +54,11 @@ class Tightener:
         if function.lossless:
             searched = search(function, constraints, members, _LONGER)
             assert searched.bound
-            return searched.bound, [searched.members]
+            return searched.bound, [in_order(function, constraints, searched.members)]
         # With their difference from the sample's as a linear term, the sample's noise cancels to first order.
         band, effort = BANDS[min(self._passes, len(BANDS)) - 1], Effort(_LONGER * SECOND)
         correction = slopes[: function.n] - relaxed.slopes
         self._relaxed = relax(function, constraints, members, effort, band, relaxed.bound.x, correction)
         plain = rounded(constraints, self._relaxed.bound.x)
         swapped = Neighbourhood.of(function, constraints, members).descend(plain, Effort(SECOND))
-        return self._relaxed.bound, [plain, swapped]
+        return self._relaxed.bound, [in_order(function, constraints, rival) for rival in (plain, swapped)]

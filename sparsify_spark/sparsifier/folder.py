@@ -47,7 +47,7 @@ def publish(folder: Location, manifest: Mapping[str, Any], parts: Mapping[str, m
     """Write the parts, then the manifest, then clear away what it replaces. Returns the manifest's list of parts."""
     token = uuid.uuid4().hex
     listed = {
-        role: {"file": f"{role}-{token}.parquet", "bytes": len(data), "sha256": hashlib.sha256(data).hexdigest()}
+        role: {"file": _file_name(role, token), "bytes": len(data), "sha256": hashlib.sha256(data).hexdigest()}
         for role, data in parts.items()
     }
     text = json.dumps({"format": FORMAT, **manifest, "parts": listed}, indent=2, ensure_ascii=False, allow_nan=False)
@@ -65,6 +65,12 @@ def publish(folder: Location, manifest: Mapping[str, Any], parts: Mapping[str, m
     except OSError as error:
         raise InputError(f"The output {folder} cannot be written: {error}. Give --out another folder.") from None
     return listed
+
+
+def _file_name(role: str, token: str) -> str:
+    """Every reader of format 1 refuses a name that `_PART` does not match, and ignores a role that it does not know."""
+    name = f"{role}-{token}.parquet"
+    return name if _PART.fullmatch(name) else f"table-{uuid.uuid4().hex}.parquet"
 
 
 def is_published(folder: Location) -> bool:

@@ -29,25 +29,50 @@ from sparsify_spark.sparsifier.pairs import MAX_VERTICES, add_pairs, why_keep_al
 from sparsify_spark.sparsifier.request import Sampling
 from sparsify_spark.sparsifier.sample import Sample
 from sparsify_spark.sparsifier.size_curve import SizeCurve
-from sparsify_spark.sparsifier.summary import Method, Summary
+from sparsify_spark.sparsifier.summary import Method, Reach, Summary
 
 _TWO_DEFINITIONS = (
-    "one lacks distances and serves everyone first (format 2), and the other has the old definition, in which a "
-    "missing distance is the record's largest (format 1). Build the older one again; or, if its table has every "
-    "distance, build both in one job, or each with --radius."
+    "one lacks distances and serves everyone first (format 2), and the other has only the old definition, in which a "
+    "missing distance is the record's largest (format 1). Build the older one again."
 )
 
 
 def merge_samples(named: Sequence[tuple[str, Sample]], thinning: Sampling | None = None) -> Sample:
     """`thinning` asks for a smaller sample than the inputs allow."""
-    for name, sample in named[1:]:
-        refuse([f"{named[0][0]} and {name} cannot be merged: {why}" for why in _differences(named[0][1], sample)])
-    witnesses = check_disjoint(named)
     samples = [sample for _, sample in named]
+    serving = [other for sample in samples if (other := sample.serving_everyone)]
+    all_can_serve, lacking = len(serving) == len(samples), _lack_distances(samples)
+    if lacking and all_can_serve:
+        samples = serving
+    for (name, _), sample in zip(named[1:], samples[1:], strict=True):
+        refuse([f"{named[0][0]} and {name} cannot be merged: {why}" for why in _differences(samples[0], sample)])
+    witnesses = check_disjoint(named)
+    merged = replace(_merged(samples, thinning), witnesses=witnesses)
+    if lacking and not all_can_serve:
+        warn(
+            "The batches list different sites, so their union lacks distances. The merge counts a missing distance as "
+            "the record's largest, and does not serve everyone first. Build the older ones again for that."
+        )
+    if lacking or not all_can_serve:
+        return merged
+    spare = _merged(serving, Sampling(kappa=merged.kappa))
+    family = spare.terms[0].family
+    assert isinstance(family, ReachFirst)
+    return replace(merged, summary=replace(merged.summary, reach=Reach(family, spare.summary.useful)), spare=spare.rows)
+
+
+def _lack_distances(samples: Sequence[Sample]) -> bool:
+    """Whether they are p-medians whose union is no complete table."""
+    if not all(sample.is_p_median for sample in samples):
+        return False
+    same_sites = len({frozenset(sample.summary.ground.labels) for sample in samples}) == 1
+    return not same_sites or any(isinstance(sample.terms[0].family, ReachFirst) for sample in samples)
+
+
+def _merged(samples: Sequence[Sample], thinning: Sampling | None) -> Sample:
     labels = (label for sample in samples for label in sample.summary.ground.labels)
     grounds = [sample.summary.ground for sample in samples]
     ground = GroundSet.of(labels, text=any(g.text for g in grounds), decimals=any(g.decimals for g in grounds))
-    _note_missing_distances(samples, ground)
     k = min((sample.k for sample in samples if sample.k is not None), default=None)
     kappa = min(sample.kappa for sample in samples)
     merged = replace(
@@ -63,24 +88,13 @@ def merge_samples(named: Sequence[tuple[str, Sample]], thinning: Sampling | None
         k=k,
         batches=tuple(batch for sample in samples for batch in sample.batches),
         reading=tuple(map(_joint_reading, zip(*(sample.reading for sample in samples), strict=True))),
-        witnesses=witnesses,
+        spare=None,
         engine=None,
         passes=None,
         answer=None,
         records_path=None,
     )
     return _thinned(replace(merged, summary=_with_table(merged, samples, thinning)), thinning).self_checked()
-
-
-def _note_missing_distances(samples: Sequence[Sample], ground: GroundSet) -> None:
-    first = samples[0]
-    if not first.is_p_median or isinstance(first.terms[0].family, ReachFirst):
-        return
-    if any(sample.n < len(ground) for sample in samples):
-        warn(
-            "The batches list different sites, so their union lacks distances. The merge counts a missing distance as "
-            "the record's largest, and does not serve everyone first. Build them in one job for that."
-        )
 
 
 def _differences(first: Sample, other: Sample) -> list[str]:

@@ -13,6 +13,7 @@ import pyarrow as pa
 from sparsify_spark.arrays import Array, inverse
 from sparsify_spark.columns import to_numpy
 from sparsify_spark.objectives.block import Block
+from sparsify_spark.objectives.reach import SPREAD, ReachFirst
 from sparsify_spark.records.term import Term
 from sparsify_spark.sparsifier import rows as stored
 from sparsify_spark.sparsifier.guarantee import Guarantee
@@ -49,6 +50,7 @@ class Sample:
     witnesses: Mapping[str, list[float]] = field(default_factory=dict)  # a merge keeps a few draws of each batch
     answer: dict[str, Any] | None = None  # the result of the `run` that built it, for the report
     records_path: str | None = None
+    spare: pa.Table | None = None  # with the summary's `reach`: the rows of `serving_everyone`
 
     @property
     def n(self) -> int:
@@ -62,6 +64,17 @@ class Sample:
     def is_p_median(self) -> bool:
         """Whether the most valuable set is the one with the least mean distance."""
         return len(self.terms) == 1 and self.summary.bonus is None and self.terms[0].is_p_median
+
+    @property
+    def serving_everyone(self) -> Sample | None:
+        """The sample of the same distance table under the definition for missing distances, where it is known."""
+        reach = self.summary.reach
+        if not reach or self.spare is None:
+            return self if isinstance(self.terms[0].family, ReachFirst) else None
+        totals = np.full(self.n, reach.family.weight)
+        summary = Summary(self.summary.ground, totals, self.summary.records, reach.useful, spread=SPREAD)
+        terms = (replace(self.terms[0], family=reach.family),)
+        return replace(self, terms=terms, summary=summary, rows=self.spare, spare=None)
 
     @property
     def guarantee(self) -> Guarantee:

@@ -21,7 +21,7 @@ from sparsify_spark.records.term import Term
 from sparsify_spark.sparsifier import folder as folders
 from sparsify_spark.sparsifier.rows import SCHEMA, points_in
 from sparsify_spark.sparsifier.sample import Batch, Sample
-from sparsify_spark.sparsifier.summary import Method, Summary
+from sparsify_spark.sparsifier.summary import Method, Reach, Summary
 
 FORMAT_VERSIONS = (1, 2)  # 2 is only for what a release that reads 1 would misread
 _REPETITIVE = ["term", "elements.list.element"]  # trying a dictionary on any other column only takes time
@@ -34,6 +34,8 @@ def save(sample: Sample, folder: Location, overwrite: bool) -> Sample:
         tables["elements"] = tables["elements"].append_column("bonus", pa.array(summary.bonus))
     if summary.table is not None:
         tables["table"] = pa.table({"value": summary.table})
+    if sample.spare is not None:
+        tables["spare"] = sample.spare
     for index, term in enumerate(sample.terms):
         if term.candidates:
             points = pa.array(list(term.candidates.coordinates))
@@ -87,6 +89,7 @@ def _manifest(sample: Sample) -> dict[str, Any]:
         "batches": [asdict(batch) for batch in sample.batches],
         "decimal_elements": sample.summary.ground.decimals,
         "reach": reach,
+        "spare": asdict(sample.summary.reach) if sample.summary.reach else None,
         "witnesses": sample.witnesses,
         "engine": sample.engine,
         "passes": sample.passes,
@@ -113,7 +116,9 @@ def _sample(folder: Location, manifest: dict[str, Any]) -> Sample:
         method=Method(manifest["importance"]),
         table=to_numpy(tables["table"]["value"]) if "table" in tables else None,
     )
-    rows, terms = tables["records"], tuple(_term(term, i, tables) for i, term in enumerate(manifest["terms"]))
+    if spare := manifest.get("spare"):
+        summary = replace(summary, reach=Reach(ReachFirst(**spare["family"]), spare["useful"]))
+    terms = tuple(_term(term, i, tables) for i, term in enumerate(manifest["terms"]))
     if manifest["format_version"] == 2:
         if not manifest.get("reach"):
             raise InputError(f"{folder} has format_version 2 and is none that this release wrote. Build it again.")
@@ -121,7 +126,8 @@ def _sample(folder: Location, manifest: dict[str, Any]) -> Sample:
     return Sample(
         terms=terms,
         summary=summary,
-        rows=rows.cast(SCHEMA.set(0, rows.schema.field("id"))),
+        rows=_rows(tables["records"]),
+        spare=_rows(tables["spare"]) if spare else None,
         kappa=float(manifest["kappa"]),
         delta=float(manifest["delta"]),
         k=manifest["k"],
@@ -135,6 +141,10 @@ def _sample(folder: Location, manifest: dict[str, Any]) -> Sample:
         worst_error=manifest["worst_singleton_error"],
         records_path=str(folder / manifest["parts"]["records"]["file"]),
     )
+
+
+def _rows(table: pa.Table) -> pa.Table:
+    return table.cast(SCHEMA.set(0, table.schema.field("id")))
 
 
 def _term(stored: dict[str, Any], index: int, tables: dict[str, pa.Table]) -> Term:

@@ -13,6 +13,7 @@ from sparsify_spark.elements import GroundSet
 from sparsify_spark.objectives.block import Block, SparseBlock
 from sparsify_spark.objectives.family import Family
 from sparsify_spark.objectives.max_type import FacilityLocation
+from sparsify_spark.objectives.reach import ReachFirst
 from sparsify_spark.sparsifier.guarantee import log_sets
 
 
@@ -25,6 +26,14 @@ class Method(str, Enum):
     KEEP_ALL = "keep-all"
 
 
+@dataclass(frozen=True)
+class Reach:
+    """What pass 1 saw of a table that has every distance, should a merge join it with one that has not."""
+
+    family: ReachFirst
+    useful: int
+
+
 @dataclass(frozen=True, eq=False)
 class Summary:
     ground: GroundSet
@@ -35,6 +44,7 @@ class Summary:
     method: Method = Method.SINGLETONS
     table: Array | None = None  # what the method needs beyond the totals
     spread: float = 1.0  # how much more a record's share of F can be than its share of the totals
+    reach: Reach | None = None
 
     @property
     def singletons(self) -> Array:
