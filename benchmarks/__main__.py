@@ -8,12 +8,15 @@ from functools import partial
 import psutil
 import pyspark
 
-from benchmarks import driver, peers, proofs, scale, stalls, warm, workloads
+from benchmarks import driver, many, peers, proofs, scale, stalls, warm, workloads
 
 PARTS: dict[str, Callable[[int], None]] = {
     "engines": proofs.engines,
     "proofs": proofs.main,
     "stalls": stalls.main,
+    "catalogues": many.catalogues,
+    "sites": many.sites,
+    "long": many.long_shape,
     "warm": warm.main,
     "others": warm.others,
     "peers-points": partial(peers.main, "Points", workloads.points),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -10,7 +11,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
+
+from benchmarks.measure import Process, whole_process
 
 FOLDER = Path("out/bench")
 RECORDS = 20_000_000
@@ -30,6 +34,12 @@ class Workload:
             f"{'-k' if key == 'k' else '--' + key.replace('_', '-')}={value}" for key, value in self.options.items()
         ]
 
+    def run(self, *more: object) -> Process:
+        """The command, as a whole process."""
+        return whole_process(
+            [sys.executable, "-m", "sparsify_spark", "run", self.path, *self.flags(), "--json", "--quiet", *more]
+        )
+
 
 def points(records: int = RECORDS, sites: int = 36) -> Workload:
     candidates = _table(f"sites-{sites}", {"site": np.arange(sites), **_clustered(np.random.default_rng(1), sites)})
@@ -41,6 +51,28 @@ def points(records: int = RECORDS, sites: int = 36) -> Workload:
 def baskets(records: int = RECORDS, length: int = 4) -> Workload:
     path = _files(f"baskets-{records}-{length}", records, partial(_baskets, length))
     return Workload(path, {"objective": "coverage", "id": "id", "items": "items", "k": 50, "epsilon": 1.0})
+
+
+def catalogue(exponent: float, *, text: bool = False) -> Workload:
+    def columns(rng: np.random.Generator, ids: np.ndarray) -> dict[str, Any]:
+        items = _baskets(4, rng, ids, 2_000_000, exponent)["items"]
+        flat = np.random.default_rng(0).permutation(2_000_000).astype(np.int32)[items.values]  # ids show no rank
+        flat = pc.binary_join_element_wise("sku", pa.array(flat).cast(pa.string()), "-") if text else flat
+        return {"id": ids, "items": pa.ListArray.from_arrays(items.offsets, flat)}
+
+    path = _files(f"catalogue-{exponent}{'-text' * text}", RECORDS, columns)
+    return Workload(path, {"objective": "coverage", "id": "id", "items": "items", "k": 50})
+
+
+def homes() -> Workload:
+    """Each is within the radius of about 10 of the 20,000 sites."""
+    x, y = np.random.default_rng(1).random((2, 20_000))
+    sites = _table("many-sites", {"site": np.arange(20_000), "x": x, "y": y})
+    path = _files(
+        "homes", RECORDS // 10, lambda rng, ids: {"id": ids, "x": rng.random(len(ids)), "y": rng.random(len(ids))}
+    )
+    options = {"objective": "coverage", "id": "id", "coords": "x,y", "metric": "euclidean", "radius": 0.0127, "k": 50}
+    return Workload(path, options | {"candidates": sites, "candidate_id": "site"})
 
 
 def long_baskets(records: int = RECORDS) -> Workload:
@@ -72,11 +104,13 @@ def _clustered(rng: np.random.Generator, count: int) -> dict[str, np.ndarray]:
     return {"x": x, "y": y}
 
 
-def _baskets(length: int, rng: np.random.Generator, ids: np.ndarray) -> dict[str, Any]:
-    """1 + Poisson items, of 400, by Zipf's law with exponent 1.1. A basket may repeat an item."""
-    popularity = np.arange(1, 401) ** -1.1
+def _baskets(
+    length: int, rng: np.random.Generator, ids: np.ndarray, n: int = 400, exponent: float = 1.1
+) -> dict[str, Any]:
+    """1 + Poisson items, of n, by Zipf's law. A basket may repeat an item."""
+    popularity = np.arange(1, n + 1) ** -exponent
     offsets = np.concatenate([[0], np.cumsum(1 + rng.poisson(length - 1, len(ids)))])
-    items = rng.choice(400, offsets[-1], p=popularity / popularity.sum()).astype(np.int32)
+    items = rng.choice(n, offsets[-1], p=popularity / popularity.sum()).astype(np.int32)
     return {"id": ids, "items": pa.ListArray.from_arrays(offsets, items)}
 
 

@@ -6,10 +6,15 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
+from itertools import compress
 
+import numpy as np
+import pyarrow as pa
+
+from sparsify_spark.arrays import Array, offsets_of
 from sparsify_spark.errors import InputError, some
 from sparsify_spark.labels import INTEGER, label_of
 
@@ -28,10 +33,15 @@ def all_integers(labels: Iterable[str]) -> bool:
 def check_count(count: int) -> None:
     """Refuse a ground set that the driver is not meant to hold."""
     if count > MAX_ELEMENTS:
-        raise InputError(
-            f"The input has more than {MAX_ELEMENTS:,} distinct elements, which is the limit. "
-            "Check that the record and element columns are not swapped, or drop the rare elements first."
-        )
+        raise too_many_elements()
+
+
+def too_many_elements() -> InputError:
+    return InputError(
+        f"The input has more than {MAX_ELEMENTS:,} distinct elements, which is the limit unless the rare ones are "
+        "dropped: --protect best does that for the built-in monotone objectives. Check that the record and element "
+        "columns are not swapped."
+    )
 
 
 @dataclass(frozen=True)
@@ -41,6 +51,7 @@ class GroundSet:
     labels: tuple[str, ...]
     integers: bool = False
     decimals: bool = False  # the source typed them as floats or decimals, so 1.5 and 1.50 are one element
+    partial: bool = False  # the input has other elements too, which were dropped
 
     @classmethod
     def of(cls, labels: Iterable[str], *, text: bool = False, decimals: bool = False) -> GroundSet:
@@ -60,6 +71,16 @@ class GroundSet:
     @property
     def text(self) -> bool:
         return not (self.integers or self.decimals)
+
+    def only(self, kept: Array) -> GroundSet:
+        return replace(self, labels=tuple(compress(self.labels, kept.tolist())), partial=True)
+
+    @cached_property
+    def array(self) -> pa.Array:
+        """The labels. They are put together by hand, as Arrow's own way imports pandas."""
+        texts = [label.encode() for label in self.labels]
+        offsets = offsets_of(np.array(list(map(len, texts)))).astype(np.int32)
+        return pa.StringArray.from_buffers(len(texts), pa.py_buffer(offsets), pa.py_buffer(b"".join(texts)))
 
     @cached_property
     def position(self) -> dict[str, int]:
@@ -102,6 +123,7 @@ class GroundSet:
             raise InputError(
                 f"{source} names elements that the sparsifier does not have: {some(unknown)}. "
                 f"Its elements are {some(self.labels)}."
+                + (" Rare ones were dropped; `run` keeps those in --require." if self.partial else "")
             )
         return [self.position[label] for label in labels]
 
@@ -109,19 +131,3 @@ class GroundSet:
 def _look(label: str) -> str:
     visible = re.sub("[\u00ad\u200b-\u200f\u2060\ufeff]", "", unicodedata.normalize("NFKC", label))
     return " ".join(visible.casefold().split()).strip(" .")
-
-
-class Numbering:
-    """Gives labels their positions as they arrive, for a pass that does not know them all in advance."""
-
-    def __init__(self, known: Iterable[str] = ()) -> None:
-        self.position = {label: index for index, label in enumerate(known)}
-
-    def __len__(self) -> int:
-        return len(self.position)
-
-    def indices(self, labels: Iterable[str]) -> list[int]:
-        position = self.position
-        indices = [position.setdefault(label, len(position)) for label in labels]
-        check_count(len(position))
-        return indices

@@ -174,6 +174,9 @@ class SamplingOptions(ThinningOptions, total=False):
     delta: Annotated[float, Option("D", "the chance that the guarantee fails (0.01)", above=0, below=1)]
     kappa: Annotated[str | float, Option("RULE", "tight (the default), paper, or κ itself")]
     importance: Annotated[str, Option("HOW", "exact lists the sets, of at most 20 elements", ("auto", "exact"))]
+    protect: Annotated[
+        str, Option("SETS", "all, each within ε of its value; or best, within ε of the best's", ("auto", "all", "best"))
+    ]
     batch: Annotated[str, Option("NAME", "a name that tells this input from an equal one in a later merge")]
     driver_limit_mb: Annotated[int, Option("MB", "refuse a sample that needs more memory than this (2048)", least=1)]
 

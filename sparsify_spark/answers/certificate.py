@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from sparsify_spark.answers.cuts import least, lower_bound
 from sparsify_spark.answers.describing import result_of
@@ -89,8 +92,8 @@ def _of_maximum(
     else:
         if limits.share or not limits.bounded:
             limits = replace(limits, k=len(members))
-        proof = Proof(sample, inputs, limits, solution)
-        stopped = proof.run(goal, improve=solved)
+        proof = Proof(sample, inputs, limits, solution, as_built=solved)
+        stopped = proof.run(goal)
         found, best = proof.found, proof.best
         _note_miss(goal, proof.ratio, stopped)
         facts = {
@@ -105,7 +108,7 @@ def _of_maximum(
 
 def _one_pass(sample: Sample, inputs: Sequence[Dataset], solution: Solution) -> Measured:
     with step("Certifying on the full data"):
-        return measure(inputs, sample.summary, [solution.members], solution.bounds)
+        return measure(inputs, sample.summary, [solution.members], solution.bounds, as_built=False)
 
 
 def _of_passes(sample: Sample, inputs: Sequence[Dataset], found: Measured) -> Facts:
@@ -143,8 +146,15 @@ def _of_cheapest(found: Measured, limits: Limits, goal: Goal, proved: float | No
     assert constraints.knapsack
     costs, cost = constraints.knapsack.costs, constraints.knapsack.spent(found.sets[0].members)
     target = (limits.share or 0.0) * found.whole * REACHED
-    floors = [cost_floor(constraints, linear, target) for linear in found.linears]
-    floor = at_whole_costs(max(*floors, proved or 0.0), costs)
+    linears, cheapest = found.linears, limits.cheapest_outside(found.ground) if found.outside else math.inf
+    if math.isfinite(cheapest):  # one element, of which any part may be taken, stands for all the dropped ones
+        constraints = (
+            replace(limits, budget=math.inf).on(found.ground).with_others(1, cheapest * target / found.outside)
+        )
+        linears = [(constant, np.append(slopes, target)) for constant, slopes in linears]
+    floors = [cost_floor(constraints, linear, target) for linear in linears]
+    floor = max(*floors, proved or 0.0)
+    floor = floor if found.outside else at_whole_costs(floor, costs)
     if _misses(limits, found.sets[0].value, found.whole):  # it is no cover, so its cost has no ratio
         return {"cost": cost, "lower_bound": floor}
     floor = min(floor, cost)

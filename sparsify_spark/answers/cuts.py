@@ -43,6 +43,8 @@ class Terminals:
 
 
 def least(sample: Sample, terminals: Terminals) -> Result:
+    if sample.summary.floor and not sample.lossless:
+        raise InputError("This sparsifier protects only the sets of high value. Build it with --protect all.")
     if sample.monotone and terminals.costs is None:
         raise InputError("This objective only grows with the set, so there is nothing to minimise. Use `select`.")
     sides = terminals.on(sample.summary.ground)
@@ -86,4 +88,6 @@ def lower_bound(
 
 def _approximation(sample: Sample) -> float | None:
     """The least set of F′ has at most 1/this times the least value of F, if all sets are protected."""
+    if sample.summary.floor and not sample.lossless:
+        return None
     return (1 - sample.eta) / (1 + sample.eta) if sample.eta < 1 and sample.protects(list(range(sample.n))) else None

@@ -45,10 +45,13 @@ def result_of(sample: Sample, members: list[int] | None = None, **facts: Any) ->
             if not facts["protected"]:
                 warn(f"The sparsifier does not protect this set of {len(members)}, so the estimate has no guarantee.")
     facts.setdefault("skipped_rows", sum(batch.skipped_rows for batch in sample.batches))
+    dropped = sample.summary.dropped
     return Result(
         objective=" + ".join(term.family.options()["objective"] for term in sample.terms),
         records=sample.summary.records,
-        elements=sample.n,
+        elements=sample.n + (dropped.count if dropped else 0),
+        elements_kept=sample.n if dropped else None,
+        floor=sample.summary.floor or None,
         sparsifier_size=len(sample.rows),
         kappa=sample.kappa,
         epsilon=sample.guarantee.epsilon,

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from sparsify_spark.elements import GroundSet
+from sparsify_spark.arrays import Array
+from sparsify_spark.elements import MAX_ELEMENTS, GroundSet
 from sparsify_spark.errors import InputError, refuse, some
+from sparsify_spark.labels import label_of
 from sparsify_spark.progress import warn
 from sparsify_spark.solve.constraints import Constraints, Groups, Knapsack
+from sparsify_spark.solve.linear import best_linear
 from sparsify_spark.solve.matroids import Forest, Matroid
 
 
@@ -40,9 +43,17 @@ class Limits:
     def wants_cheapest(self) -> bool:
         return self.share is not None and self.costs is not None
 
+    @property
+    def depth(self) -> int | None:
+        """A rank of the totals down to which greedy can choose freely. None if the limits may send it to any."""
+        if self.k is None or replace(self, k=None).bounded:
+            return None
+        return self.k + len(self.exclude)
+
     def on(self, ground: GroundSet) -> Constraints:
         """The constraints, once it is certain that some set meets them."""
-        excluded = tuple(ground.indices(self.exclude, "--exclude"))
+        named = [one for one in self.exclude if not ground.partial or ground.spelled(label_of(one)) in ground.position]
+        excluded = tuple(ground.indices(named, "--exclude"))
         matroids: list[Matroid] = []
         if self.forest is not None:
             edges = {ground.spelled(label): ends for label, ends in self.forest.items()}
@@ -62,6 +73,25 @@ class Limits:
         clashes = constraints.clashes(constraints.required)
         refuse([f"--require clashes with {clash}. Require fewer elements, or loosen that." for clash in clashes])
         return constraints
+
+    def most_worth(self, ground: GroundSet, slopes: Array, outside: float) -> float:
+        """What the slopes can add up to, where each dropped element has a slope of up to `outside`."""
+        constraints = self.on(ground)
+        if not outside or math.isinf(cost := self.cheapest_outside(ground)):
+            return best_linear(constraints, slopes)[0]
+        affordable = self.budget // cost if cost and math.isfinite(self.budget) else math.inf
+        count = min(self.k or math.inf, affordable)
+        if count > MAX_ELEMENTS:
+            return math.inf
+        others = np.full(int(count), outside)
+        return best_linear(constraints.with_others(len(others), cost), np.append(slopes, others))[0]
+
+    def cheapest_outside(self, ground: GroundSet) -> float:
+        """The least cost of an element that the ground set lacks. Only one that has a cost can be picked."""
+        if self.costs is None:
+            return 0.0
+        listed = [cost for label, cost in self.costs.items() if ground.spelled(label) not in ground.position]
+        return min(listed, default=math.inf)
 
     def _knapsack_on(self, ground: GroundSet, excluded: set[int]) -> Knapsack | None:
         if self.costs is None:
@@ -91,5 +121,5 @@ def _note_unknown(labels: Any, ground: GroundSet, source: str) -> None:
         raise InputError(
             f"{source} names none of the elements, but {some(unknown, 5)}. Use ids like {some(ground.labels, 5)}."
         )
-    if unknown:
+    if unknown and not ground.partial:
         warn(f"{source} names elements that are not in the data: {some(unknown)}.")

@@ -18,7 +18,6 @@ from sparsify_spark.progress import step
 from sparsify_spark.solve.bounds import Bound, Revalued
 from sparsify_spark.solve.constraints import Constraints
 from sparsify_spark.solve.function import SetFunction
-from sparsify_spark.solve.linear import best_linear
 from sparsify_spark.solve.maximize import Solution
 from sparsify_spark.solve.tightening import Tightener
 from sparsify_spark.sparsifier.sample import Sample
@@ -52,7 +51,11 @@ class _Ceiling:
 
 
 class Proof:
-    def __init__(self, sample: Sample, inputs: Sequence[Dataset], limits: Limits, solution: Solution) -> None:
+    def __init__(
+        self, sample: Sample, inputs: Sequence[Dataset], limits: Limits, solution: Solution, *, as_built: bool
+    ) -> None:
+        """`as_built` says that the input is the build's, and the set a solution that the passes may improve on."""
+        self._as_built = as_built
         self._sample, self._inputs, self._limits, self._solution = sample, inputs, limits, solution
         self._family, constraints = sample.terms[0].family, limits.on(sample.summary.ground)
         self._own = _Ceiling.of(function_of(sample), constraints, solution)
@@ -63,7 +66,7 @@ class Proof:
         self.found: Measured
         self.best: Worth
 
-    def run(self, goal: Goal, *, improve: bool) -> str | None:
+    def run(self, goal: Goal) -> str | None:
         """Make the passes. With a target, this tells why they stopped."""
         members, more = self._solution.members, goal.target is not None
         with step("Certifying on the full data"):
@@ -77,7 +80,7 @@ class Proof:
             before, members = self.ratio, self.best.members
             with step(f"Certifying again, from a ratio of {before:.5f} (pass {count})"):
                 proposed = [one.tightener.next_pass(one.slopes, members) for one in self._ceilings]
-                rivals = [rival for _, sets in proposed for rival in sets] if improve else []
+                rivals = [rival for _, sets in proposed for rival in sets] if self._as_built else []
                 self._pass([members, *rivals], [[bound] for bound, _ in proposed])
             if self.ratio - before < _PROGRESS * (1 - before) and self._own.tightener.has_narrowed:
                 break
@@ -132,15 +135,19 @@ class Proof:
             distinct.setdefault(frozenset(members), members)
         asked = [(one, bound) for one, own in zip(self._ceilings, bounds, strict=True) for bound in own]
         listed = [Revalued(bound, one.family) if one.family else bound for one, bound in asked]
-        found = self.found = measure(self._inputs, self._sample.summary, list(distinct.values()), listed)
+        found = self.found = measure(
+            self._inputs, self._sample.summary, list(distinct.values()), listed, as_built=self._as_built
+        )
         if isinstance(self._family, ReachFirst):
             services = [Service(worth.missed_weight, worth.mean_distance or 0.0) for worth in found.sets]
             self.best = found.sets[best_served(services)]
         else:
             self.best = max(found.sets, key=lambda worth: worth.value)
-        constraints = self._limits.on(found.ground)
         for (one, _), (constant, slopes) in reversed(list(zip(asked, found.linears, strict=True))):
-            one.value, one.slopes = min(one.value, constant + best_linear(constraints, slopes)[0]), slopes
+            one.value, one.slopes = (
+                min(one.value, constant + self._limits.most_worth(found.ground, slopes, found.outside)),
+                slopes,
+            )
         proved_best = self._sample.lossless and self._solution.gap == 0
         # Rounding can leave a tight bound a hair on either side of the value.
         self._own.value = max(0.0 if proved_best else min(self._own.value, found.whole), self.best.value)

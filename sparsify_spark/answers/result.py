@@ -54,6 +54,8 @@ class Result:
     epsilon: float | None
     delta: float
     protected_size: int | None
+    floor: float | None = None
+    elements_kept: int | None = None
     lossless: bool
     worst_singleton_error: float
     seed: int

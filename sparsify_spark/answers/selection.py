@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,7 +46,7 @@ def solution_for(sample: Sample, limits: Limits, search: Search) -> Solution:
     with step("Selecting"):
         solver = Solver.timed(function_of(sample), search.optimizer, search.seed, search.time_limit)
         if limits.share:
-            return reach_share(solver, constraints, limits.share)
+            return reach_share(solver, constraints, limits.share, sample.summary.whole)
         solution = solver.maximize(constraints)
         if isinstance(sample.terms[0].family, ReachFirst):
             return shortened(sample, solver, constraints, solution)
@@ -57,18 +58,20 @@ def described(sample: Sample, limits: Limits, search: Search, solution: Solution
     cost = constraints.knapsack.spent(members) if constraints.knapsack else None
     approximation, share = None, None
     if limits.share:
-        share = function.value(members) / function.whole
+        share = function.value(members) / (sample.summary.whole or function.whole)
         guarantee = wording.of_share(sample, solution, cost, sample.protects(list(range(sample.n))))
     else:
         _note_early_stop(members, constraints)
-        protected = _all_protected(sample, constraints)
-        if solution.ratio and protected and sample.eta < 1:
-            approximation = solution.ratio * (1 - sample.eta) / (1 + sample.eta)
-        guarantee = wording.of_maximum(sample, solution, approximation, protected)
+        obstacle = _obstacle(sample, constraints, members)
+        if solution.ratio and not obstacle:
+            approximation = _approximation(sample, constraints, solution.ratio, members)
+        guarantee = wording.of_maximum(sample, solution, approximation, obstacle)
+    gains = gains_in_order(function, members)
+    _note_dropped(sample, limits, constraints, gains)
     return result_of(
         sample,
         members,
-        gains=gains_in_order(function, members),
+        gains=gains,
         mean_distances=_estimated_distances(sample, members),
         optimizer=search.optimizer,
         approximation=approximation,
@@ -100,6 +103,46 @@ def _note_early_stop(members: list[int], constraints: Constraints) -> None:
         warn(f"Selection stopped early, at {len(members)} of {constraints.k}: no other element {reason}.")
     elif not members:
         warn("Nothing was selected: no element with any value fits the constraints.")
+
+
+def _obstacle(sample: Sample, constraints: Constraints, members: list[int]) -> str | None:
+    """Why a share of the best estimate says nothing of the best value."""
+    if not _all_protected(sample, constraints):
+        return "does not protect every feasible set"
+    if sample.eta and _known_value(sample, constraints, members) < sample.summary.floor:
+        warn("These constraints may put the best set below the sparsifier's floor, which voids its guarantee. Certify.")
+        return "protects the sets near its floor, and the best feasible one may be far below"
+    return None
+
+
+def _known_value(sample: Sample, constraints: Constraints, members: list[int]) -> float:
+    """The optimum is at least this: a feasible element's exact total, or what the set's estimate shows."""
+    singletons, room = sample.summary.singletons, Room(constraints, constraints.required)
+    others = np.flatnonzero(constraints.open_to(constraints.required))
+    largest = next((other for other in others[np.argsort(-singletons[others])].tolist() if room.fits(other)), None)
+    estimate = function_of(sample).value(members)
+    shown = min(estimate / (1 + sample.eta), estimate - sample.eta * sample.summary.floor)
+    return float(singletons[[*constraints.required, *([] if largest is None else [largest])]].max(initial=shown))
+
+
+def _approximation(sample: Sample, constraints: Constraints, ratio: float, members: list[int]) -> float | None:
+    eta = sample.eta
+    share = ratio * (1 - eta) - eta if sample.summary.floor else ratio * (1 - eta) / (1 + eta)
+    if dropped := sample.summary.dropped:
+        known = _known_value(sample, constraints, members)
+        share *= known / (known + (constraints.k or math.inf) * dropped.largest_total) if dropped.largest_total else 1
+    return share if share > 0 and eta < 1 else None
+
+
+def _note_dropped(sample: Sample, limits: Limits, constraints: Constraints, gains: list[float]) -> None:
+    dropped, picked = sample.summary.dropped, gains[len(constraints.required) :]
+    filled = constraints.only_counts and (len(gains) == constraints.k or limits.share)
+    least = min(picked, default=math.inf) if filled else 0.0
+    if dropped and dropped.largest_total > least:
+        warn(
+            f"A dropped element could have mattered: one is worth up to {dropped.largest_total:,.6g}, and only the "
+            f"{sample.n:,} largest were kept. The certificate's bound allows for them all."
+        )
 
 
 def _all_protected(sample: Sample, constraints: Constraints) -> bool:

@@ -22,18 +22,23 @@ def promise(sample: Sample) -> str:
     sets = "every set" if sample.k is None else f"every set of at most {sample.k} elements"
     if (listed := sample.summary.listed) is not None and not listed.all():
         sets = f"each of the {listed.sum():,} sets within the build's limits"
-    return f"{chance(sample)}, the estimate of {sets} is within {100 * sample.eta:.3g}% of its exact value."
+    if sample.summary.dropped:
+        sets += f" among the {sample.n:,} with the largest totals"
+    claim = f"{chance(sample)}, the estimate of {sets} is within {100 * sample.eta:.3g}% of its exact value"
+    if sample.summary.floor:
+        return f"{claim}, or of the best single element's ({sample.summary.floor:,.6g}) if that is more."
+    return f"{claim}."
 
 
 def chance(sample: Sample) -> str:
     return f"With probability {100 * (1 - sample.delta):.10g}%"
 
 
-def of_maximum(sample: Sample, solution: Solution, approximation: float | None, protected: bool) -> str:
+def of_maximum(sample: Sample, solution: Solution, approximation: float | None, obstacle: str | None) -> str:
     if not solution.ratio:
         return "No share of the best value is promised for this objective, optimizer and constraints."
     if approximation is None:
-        why = "is too small to promise" if protected else "does not protect every feasible set, so it cannot promise"
+        why = f"{obstacle}, so it cannot promise" if obstacle else "is too small to promise"
         return f"The set has at least {at_least(solution.ratio)} of the best estimate. The sparsifier {why} more."
     if approximation == 1:
         return "No feasible set is worth more."
@@ -56,6 +61,7 @@ def of_share(sample: Sample, solution: Solution, cost: float | None, protected: 
         size = f"The set is at most {solution.size_factor:.3g} times as large as the smallest that reaches the share."
     if sample.lossless:
         return size
+    size += " Dropped elements are not counted." if sample.summary.dropped else ""
     rest = promise(sample) if protected else "The set of all elements is not protected, so the share has no guarantee."
     return f"{size} That speaks of estimates. {rest}"
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
 from sparsify_spark.api.inputs import objectives_in, stored_inputs
@@ -46,7 +47,7 @@ def write_assignments(
     sample = sample_of(sparsifier, objectives_in(given))
     inputs = stored_inputs(sample, data, spark, given)
     dataset = inputs.engine.open(inputs.terms[0], inputs.sources[0])
-    with step("Assigning the records"):
+    with closing(dataset), step("Assigning the records"):
         assigner = Assigner.of(dataset, sample.summary.ground, members_in(sample, members))
         dataset.write(assigner, assigner.schema, folder)
 

@@ -15,6 +15,7 @@ from sparsify_spark.api.questions import bonus_of, question_of
 from sparsify_spark.api.sparsifier import Sparsifier, Target
 from sparsify_spark.engines.dataset import Dataset
 from sparsify_spark.errors import InputError
+from sparsify_spark.labels import label_of
 from sparsify_spark.objectives.custom import is_custom
 from sparsify_spark.objectives.cuts import is_cut
 from sparsify_spark.options import BuildOptions, CheckOptions, RunOptions, checked
@@ -34,7 +35,8 @@ def build(data: Any = None, *, spark: SparkSession | None = None, **options: Unp
     """Reduce a table, or the files at one or more paths, to a sparsifier. With `out`, store it too."""
     with gathering_warnings() as warnings:
         job = Build.of(data, spark, checked(options, BuildOptions))
-        return Sparsifier(job.target.store(job.sample(job.inputs.open())), tuple(warnings))
+        with job.inputs.open() as datasets:
+            return Sparsifier(job.target.store(job.sample(datasets)), tuple(warnings))
 
 
 def run(data: Any = None, *, spark: SparkSession | None = None, **options: Unpack[RunOptions]) -> Result:
@@ -51,7 +53,8 @@ def check_objective(data: Any, *, spark: SparkSession | None = None, **options: 
     given = checked(options, CheckOptions)
     if not is_custom(given.get("objective")):
         raise InputError("Give `objective` your own Objective. The built-in ones need no check.")
-    check_custom(new_inputs(data, spark, given).open()[0], at_random=True)
+    with new_inputs(data, spark, given).open() as datasets:
+        check_custom(datasets[0], at_random=True)
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,8 @@ class Build:
 
     def sample(self, datasets: Sequence[Dataset]) -> Sample:
         matroids = replace(self.question.limits, require=(), exclude=(), costs=None)  # the rest may change later
-        return build_sample(datasets, self.bonus, self.sampling, matroids.on)
+        required = list(map(label_of, self.question.limits.require))
+        return build_sample(datasets, self.bonus, self.sampling, matroids.on, required)
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,8 @@ class Run:
     def of(cls, data: Any, spark: Any, options: Mapping[str, Any]) -> Run:
         job = Build.of(data, spark, checked(options, RunOptions))
         families, limits = [term.family for term in job.inputs.terms], job.question.limits
+        lasting = bool(job.target.folder or job.question.terminals.asked)  # a minimum may lie below any floor
+        job = replace(job, sampling=replace(job.sampling, lasting=lasting, depth=limits.depth))
         if job.question.goal.target and (job.question.terminals.asked or not all(f.monotone for f in families)):
             raise InputError(NO_TARGET)
         if any(map(is_cut, families)) or job.question.terminals.asked:
@@ -95,8 +101,8 @@ class Run:
 
     def solve(self) -> tuple[Sparsifier, Result]:
         job = self.build
-        datasets = job.inputs.open()
-        sample = job.sample(datasets)
-        result = certified_answer(sample, datasets, job.question, minimizing=self.minimizing)
+        with job.inputs.open() as datasets:
+            sample = job.sample(datasets)
+            result = certified_answer(sample, datasets, job.question, minimizing=self.minimizing)
         sample = job.target.store(replace(sample, answer=result.to_dict()))
         return Sparsifier(sample), replace(result, records_path=sample.records_path)

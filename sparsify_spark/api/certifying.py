@@ -35,4 +35,5 @@ def certify(
     with opened(sparsifier, objectives_in(given)) as sample:
         question, chosen = question_of(given), members_in(sample, members)
         check_feasible(sample, chosen, question)
-        return certified_set(sample, stored_inputs(sample, data, spark, given).open(), chosen, question)
+        with stored_inputs(sample, data, spark, given).open() as datasets:
+            return certified_set(sample, datasets, chosen, question)

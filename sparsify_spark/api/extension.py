@@ -45,9 +45,8 @@ def lovasz(
         point = _point(x, sample.summary.ground)
         chain, value = Chain.at(point), None
         if data is not None or "table" in given:
-            inputs = stored_inputs(sample, data, spark, given).open()
-            with step("Measuring on the full data"):
-                found = measure(inputs, sample.summary, [], [chain])
+            with stored_inputs(sample, data, spark, given).open() as inputs, step("Measuring on the full data"):
+                found = measure(inputs, sample.summary, [], [chain], as_built=False)
             value = float(found.linears[0][1][: sample.n] @ point)
         gains = chain.gains(function_of(sample))
         return result_of(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -49,8 +50,13 @@ class Inputs:
         terms, sources = zip(*pairs, strict=True)
         return cls(terms, sources, Engine(given.get("engine", "auto"), spark))
 
-    def open(self) -> list[Dataset]:
-        return list(map(self.engine.open, self.terms, self.sources))
+    @contextmanager
+    def open(self) -> Iterator[list[Dataset]]:
+        with ExitStack() as stack:
+            yield [
+                stack.enter_context(closing(self.engine.open(*one)))
+                for one in zip(self.terms, self.sources, strict=True)
+            ]
 
 
 def new_inputs(data: Any, spark: Any, given: Options) -> Inputs:

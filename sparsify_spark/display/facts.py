@@ -84,6 +84,9 @@ def facts_of(result: Result) -> list[tuple[str, str]]:
     epsilon = "no ε" if r.epsilon is None else f"ε = {r.epsilon:.3g}"
     lines.append(("Sparsifier", f"{kept}, {r.elements:,} elements, {r.objective}"))
     lines.append(("Sampling", f"{epsilon}, δ = {r.delta:g}, κ = {figure(r.kappa)}, seed {r.seed}"))
+    if r.floor is not None:
+        among = f", among the {r.elements_kept:,} elements with the largest totals" if r.elements_kept else ""
+        lines.append(("Protects", f"the best sets{among}: an error is relative to {figure(r.floor)} at least"))
     if r.batches is not None:
         lines.append(("Self-check", f"the worst element's total is off by {r.worst_singleton_error:.2%}"))
         if len(r.batches) > 1:

@@ -15,22 +15,21 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from itertools import chain
-from typing import Any, TypeVar
+from typing import TypeVar
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from threadpoolctl import threadpool_limits
 
-from sparsify_spark.elements import check_count
-from sparsify_spark.engines.dataset import FIGURE_KEYS, FIGURES, Collected, Dataset, Task
+from sparsify_spark.engines.combining import Combiner
+from sparsify_spark.engines.dataset import NO_VECTORS, Collected, Dataset, Reduced, Task, Vectors
 from sparsify_spark.errors import InputError
 from sparsify_spark.files.location import Location
 from sparsify_spark.files.parts import Split, packed, splits_of
 from sparsify_spark.files.source import Source
-from sparsify_spark.records.pairs import by_id, joined, run_starts
+from sparsify_spark.records.pairs import grouped
 from sparsify_spark.records.reading import Reading
-from sparsify_spark.records.stream import Stream, divided
+from sparsify_spark.records.stream import Stream
 from sparsify_spark.records.term import Term
 from sparsify_spark.sparsifier.draws import Sieve
 
@@ -57,19 +56,18 @@ class ArrowDataset(Dataset):
         self._splits = splits_of(self.parts)
         self._held: list[pa.RecordBatch] | None = None
         if term.shape.element:
-            self._held = _grouped(self._loaded(MAX_GROUPED_BYTES))
+            self._held = grouped(self._loaded(MAX_GROUPED_BYTES))
         elif source.files and sum(part.size for part in self.parts) <= _SMALL_INPUT_BYTES:
             with suppress(TooLargeError):
                 self._held = [piece for batch in self._loaded(_MAX_HELD_BYTES) for piece in _slices(batch)]
 
-    def reduce(self, task: Task, *, ids: bool = False, sieve: Sieve | None = None) -> Iterable[Sequence[Any]]:
-        combined = _with_maxima(FIGURES.empty_table())
-        for figures in self._pass(lambda stream: pa.Table.from_batches(list(task(stream)), FIGURES), ids=ids):
-            groups = pa.concat_tables([combined, _with_maxima(figures)]).group_by(FIGURE_KEYS, use_threads=False)
-            sums = groups.aggregate([("value", "sum"), ("most", "max")])
-            combined = sums.select([*FIGURE_KEYS, "value_sum", "most_max"]).rename_columns(combined.column_names)
-            check_count(len(combined["element"].drop_null().unique()))
-        return zip(*(column.to_pylist() for column in combined.columns), strict=True)
+    def reduce(
+        self, task: Task, vectors: Vectors = NO_VECTORS, *, ids: bool = False, sieve: Sieve | None = None
+    ) -> Reduced:
+        combiner = Combiner(vectors)
+        for batches in self._pass(lambda stream: list(task(stream)), ids=ids):
+            combiner.add(batches)
+        return combiner.result()
 
     def collect(self, task: Task, *, sieve: Sieve | None = None) -> Collected:
         found = chain.from_iterable(self._pass(lambda stream: list(task(stream))))
@@ -167,26 +165,5 @@ def _in_threads(work: Callable[[Iterable[pa.RecordBatch]], Found], shares: Seque
             stopped.set()
 
 
-def _with_maxima(figures: pa.Table) -> pa.Table:
-    return figures.append_column("most", figures["value"])
-
-
 def _slices(batch: pa.RecordBatch) -> list[pa.RecordBatch]:
     return [batch[start : start + _SLICE_ROWS] for start in range(0, len(batch), _SLICE_ROWS)]
-
-
-def _grouped(batches: list[pa.RecordBatch]) -> list[pa.RecordBatch]:
-    """The pairs in batches that each hold whole records, and then the bad rows."""
-    sound, bad = [], []
-    while batches:
-        rows, problems = divided(batches.pop(0))
-        sound += [rows] if len(rows) else []
-        bad += [problems] if len(problems) else []
-    if not sound:
-        return bad
-    pairs = joined(sound)
-    sound.clear()
-    pairs = by_id(pairs)
-    starts = run_starts(pairs["id"])
-    cuts = starts[np.unique(np.searchsorted(starts, np.arange(0, len(pairs), 4 * _SLICE_ROWS), side="right") - 1)]
-    return [pairs[start:stop] for start, stop in zip(cuts, [*cuts[1:], len(pairs)], strict=True)] + bad

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import pyarrow as pa
 
@@ -19,8 +19,35 @@ from sparsify_spark.sparsifier.draws import Sieve
 
 Task = Callable[[Stream], Iterable[pa.RecordBatch]]
 
-FIGURES = pa.schema({"name": pa.string(), "element": pa.string(), "slot": pa.int64(), "value": pa.float64()})
-FIGURE_KEYS = ["name", "element", "slot"]
+FIGURES = pa.schema({"name": pa.string(), "slot": pa.int64(), "value": pa.float64()})
+
+
+@dataclass(frozen=True)
+class Vectors:
+    """The columns of the batches that a task keys by element: by a small `number`, or by any other `element`."""
+
+    sums: tuple[str, ...] = ()
+    maxima: tuple[str, ...] = ()
+    most: int = 0  # the elements that are to reach the driver: those with the largest first sums
+    figures: int = 100  # no more keys of FIGURES come beside them
+
+    @property
+    def operations(self) -> dict[str, str]:
+        return dict.fromkeys(self.sums, "sum") | dict.fromkeys(self.maxima, "max")
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.operations)
+
+
+NO_VECTORS = Vectors()
+
+
+@dataclass(frozen=True)
+class Reduced:
+    figures: pa.Table  # name, slot, the sum as `value`, and the maximum as `most`
+    others: pa.Table  # element, and the vectors
+    count: int  # of the elements, with those that did not reach the driver
 
 
 @dataclass(frozen=True)
@@ -39,8 +66,10 @@ class Dataset(ABC):
         self.passes = 0
 
     @abstractmethod
-    def reduce(self, task: Task, *, ids: bool = False, sieve: Sieve | None = None) -> Iterable[Sequence[Any]]:
-        """Combine the FIGURES that the tasks give into a row for each key: name, element, slot, sum and maximum."""
+    def reduce(
+        self, task: Task, vectors: Vectors = NO_VECTORS, *, ids: bool = False, sieve: Sieve | None = None
+    ) -> Reduced:
+        """Combine what the tasks give: batches of FIGURES, and batches of `vectors`."""
 
     @abstractmethod
     def collect(self, task: Task, *, sieve: Sieve | None = None) -> Collected:
@@ -53,6 +82,9 @@ class Dataset(ABC):
     @abstractmethod
     def write(self, task: Task, schema: pa.Schema, folder: Location) -> None:
         """Store what the tasks give as Parquet files in a new folder."""
+
+    def close(self) -> None:  # noqa: B027
+        """Give up what was held for the later passes."""
 
     def types(self, name: str) -> set[pa.DataType] | None:
         """The types that the input declares for a column, or None if only its rows can tell."""

@@ -29,6 +29,11 @@ class Block(ABC):
     def __len__(self) -> int:
         return len(self.weights)
 
+    @property
+    @abstractmethod
+    def widths(self) -> Array:
+        """How many entries each record has."""
+
     @abstractmethod
     def by_record(self, vector: Array) -> Array:
         """Spread one number a record (the last axis) over the entries."""
@@ -50,8 +55,12 @@ class Block(ABC):
         """Each element's entries, added up with the records' weights."""
 
     @abstractmethod
-    def element_max(self, entries: Array) -> Array:
-        """Each element's largest entry, at least 0."""
+    def add_into(self, sums: Array, entries: Array) -> None:
+        """Add `element_sums` to a vector that may be far longer than the block."""
+
+    @abstractmethod
+    def max_into(self, largest: Array, entries: Array) -> None:
+        """Raise each element's number to its largest entry."""
 
     @abstractmethod
     def column(self, element: int) -> tuple[Array | slice, Array]:
@@ -97,7 +106,9 @@ class SparseBlock(Block):
         records, elements = (keys >> bits).astype(np.intp), (keys & (1 << bits) - 1).astype(np.intp)
         offsets = offsets_of(np.bincount(records, minlength=len(widths)))
         values = np.ones(len(keys)) if values is None else values
-        return cls(n=n, weights=weights, offsets=offsets, elements=elements, values=values)
+        block = cls(n=n, weights=weights, offsets=offsets, elements=elements, values=values)
+        vars(block)["records"] = records  # as the cached property would give them
+        return block
 
     @classmethod
     def stacked(cls, blocks: Sequence[SparseBlock]) -> SparseBlock:
@@ -106,7 +117,7 @@ class SparseBlock(Block):
         def joined(field: str) -> Array:
             return np.concatenate([getattr(block, field) for block in blocks])
 
-        return cls(
+        return SparseBlock(
             n=blocks[0].n,
             weights=joined("weights"),
             offsets=offsets_of(joined("widths")),
@@ -129,12 +140,11 @@ class SparseBlock(Block):
         matrix = self.matrix().tocsc()
         return matrix.indptr, matrix.indices.astype(np.intp, copy=False), matrix.data
 
-    def matrix(self, entries: Array | None = None) -> Any:
+    def matrix(self) -> Any:
         """A row for each record, in SciPy."""
         from scipy.sparse import csr_array
 
-        entries = self.values if entries is None else entries
-        return csr_array((entries.astype(float, copy=False), self.elements, self.offsets), shape=(len(self), self.n))
+        return csr_array((self.values, self.elements, self.offsets), shape=(len(self), self.n))
 
     def by_record(self, vector: Array) -> Array:
         return vector.take(self.records, axis=-1)
@@ -149,15 +159,23 @@ class SparseBlock(Block):
         return largest
 
     def record_sum(self, entries: Array) -> Array:
-        return self.matrix(entries) @ np.ones(self.n)
+        return np.bincount(self.records, entries, len(self)).astype(float, copy=False)
 
     def element_sums(self, entries: Array) -> Array:
-        return self.weights @ self.matrix(entries)
+        return np.bincount(self.elements, self._weighted(entries), self.n).astype(float, copy=False)
 
-    def element_max(self, entries: Array) -> Array:
-        largest = np.zeros(self.n)
+    def add_into(self, sums: Array, entries: Array) -> None:
+        np.add.at(sums, self.elements, self._weighted(entries))
+
+    def max_into(self, largest: Array, entries: Array) -> None:
         np.maximum.at(largest, self.elements, entries)
-        return largest
+
+    def _weighted(self, entries: Array) -> Array:
+        return entries if self._entry_weights is None else entries * self._entry_weights
+
+    @cached_property
+    def _entry_weights(self) -> Array | None:
+        return None if (self.weights == 1).all() else self.by_record(self.weights)
 
     def column(self, element: int) -> tuple[Array, Array]:
         starts, records, values = self._columns
@@ -197,6 +215,10 @@ class SparseBlock(Block):
 class DenseBlock(Block):
     """`values` has a row an element and a column a record, so that work across elements runs in long strides."""
 
+    @property
+    def widths(self) -> Array:
+        return np.full(len(self), len(self.elements))
+
     @cached_property
     def _row_of(self) -> dict[int, int]:
         return {element: row for row, element in enumerate(self.elements.tolist())}
@@ -216,8 +238,11 @@ class DenseBlock(Block):
     def element_sums(self, entries: Array) -> Array:
         return self._scattered(entries @ self.weights)
 
-    def element_max(self, entries: Array) -> Array:
-        return self._scattered(entries.max(axis=1, initial=0.0))
+    def add_into(self, sums: Array, entries: Array) -> None:
+        sums[self.elements] += entries @ self.weights
+
+    def max_into(self, largest: Array, entries: Array) -> None:
+        largest[self.elements] = np.maximum(largest[self.elements], entries.max(axis=1, initial=0.0))
 
     def column(self, element: int) -> tuple[slice, Array]:
         row = self._row_of.get(element)

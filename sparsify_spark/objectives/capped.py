@@ -1,7 +1,7 @@
 """Sums with a ceiling: f_i(S) = min(cap_i, Σ over j in S of c_ij)."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -53,7 +53,11 @@ class SaturatedCoverage(_Capped):
     """A record is sated by a share of all that the elements could give it."""
 
     name = "saturated-coverage"
+    ignores_the_unchosen = False
     saturation: float = 0.5
 
     def caps(self, block: Block) -> Array:
-        return self.saturation * block.record_sum(block.values)
+        return self.saturation * block.record_sum(block.values) if block.caps is None else block.caps
+
+    def cut(self, block: Block, kept: Array) -> Block:
+        return replace(block.only(kept), caps=self.caps(block))

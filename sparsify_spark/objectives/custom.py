@@ -45,6 +45,7 @@ class Custom(Family):
     """A stored sparsifier has only the reference. The code comes when the user supplies it."""
 
     name = "custom"
+    may_be_cut = False
     reference: str
     is_monotone: bool
     settings: Mapping[str, Any]  # the instance's public attributes, which tell one instance from another

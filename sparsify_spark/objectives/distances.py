@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -29,22 +30,29 @@ class Candidates:
     def distances(self, points: Array) -> Array:
         """A row for each candidate and a column for each point."""
         if self.metric == "cosine":
-            distances = self._embedded @ self._embed(points).T
+            distances = self.embedded @ self.embed(points).T
             np.subtract(1.0, distances, out=distances)
             return np.maximum(distances, 0.0, out=distances)
 
         from scipy.spatial.distance import cdist
 
-        distances = cdist(self._embedded, self._embed(points), "cityblock" if self.metric == "manhattan" else "euclid")
-        if self.metric == "haversine":  # the arc over a chord of the unit sphere
-            return 2 * EARTH_RADIUS * np.arcsin(np.minimum(distances / 2, 1.0))
-        return distances
+        distances = cdist(self.embedded, self.embed(points), "cityblock" if self.metric == "manhattan" else "euclid")
+        return self.true_lengths(distances)
+
+    def true_lengths(self, lengths: Array) -> Array:
+        """From lengths between embedded points. Haversine's is the arc over a chord of the unit sphere."""
+        return 2 * EARTH_RADIUS * np.arcsin(np.minimum(lengths / 2, 1.0)) if self.metric == "haversine" else lengths
+
+    def embedded_length(self, distance: float) -> float:
+        if self.metric == "haversine":
+            return 2 * math.sin(min(distance / (2 * EARTH_RADIUS), math.pi / 2))
+        return distance
 
     @cached_property
-    def _embedded(self) -> Array:
-        return self._embed(self.coordinates)
+    def embedded(self) -> Array:
+        return self.embed(self.coordinates)
 
-    def _embed(self, points: Array) -> Array:
+    def embed(self, points: Array) -> Array:
         if self.metric == "cosine":
             return points / np.linalg.norm(points, axis=1, keepdims=True)
         if self.metric == "haversine":

@@ -20,6 +20,8 @@ class Family(ABC):
     max_type: ClassVar[bool] = False  # f_i(S) is the largest f_i({j}) in S
     largest_value: ClassVar[float] = np.inf
     needs_radius: ClassVar[bool] = False
+    may_be_cut: ClassVar[bool] = True  # `cut` keeps every f_i(S)
+    ignores_the_unchosen: ClassVar[bool] = True  # so does leaving the other entries out
 
     @property
     def monotone(self) -> bool:
@@ -50,6 +52,10 @@ class Family(ABC):
     def singletons(self, block: Block) -> Array:
         """f_i({j}) for each entry."""
         return self.gains(block, np.zeros(block.values.shape, dtype=bool))
+
+    def cut(self, block: Block, kept: Array) -> Block:
+        """The same records, for sets of the masked elements alone."""
+        return block.only(kept)
 
     def tracker(self, block: Block) -> Tracker:
         return Tracker(self, block)

@@ -34,6 +34,7 @@ class ReachFirst(FacilityLocation):
     It depends on all the data, so the records are stored with their distances, and sampled as for coverage.
     """
 
+    may_be_cut = False
     farthest: float
     weight: float  # of all the records
     grain: float  # a difference in served weight that is to count

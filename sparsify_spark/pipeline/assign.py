@@ -9,12 +9,13 @@ import numpy as np
 import pyarrow as pa
 
 from sparsify_spark.columns import is_list, plain_type
-from sparsify_spark.elements import GroundSet, Numbering
+from sparsify_spark.elements import GroundSet
 from sparsify_spark.engines.dataset import Dataset
 from sparsify_spark.labels import as_integers
 from sparsify_spark.pipeline.serving import NOBODY, Serving, ranks_of
 from sparsify_spark.pipeline.tally import Figures, Tally
 from sparsify_spark.records.entries import is_vector
+from sparsify_spark.records.numbering import Numbering
 from sparsify_spark.records.reading import Note
 from sparsify_spark.records.stream import Stream
 from sparsify_spark.records.term import Term
@@ -40,7 +41,7 @@ class Assigner:
         return pa.schema([*self.keys.values(), element, *(pa.field(name, pa.float64()) for name in figures)])
 
     def __call__(self, stream: Stream) -> Iterator[pa.RecordBatch]:
-        schema, numbering = self.schema, Numbering(self.ground.labels)
+        schema, numbering = self.schema, Numbering(self.ground.array, closed=self.ground.partial)
         elements = pa.array([*self.ground.ids(self.members), None], schema.types[len(self.keys)])
         ranks = ranks_of(self.members, len(self.ground))
         for batch in stream:

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timezone
 
@@ -15,18 +14,16 @@ from sparsify_spark.errors import some
 from sparsify_spark.files.source import describe
 from sparsify_spark.pipeline import guards, ids
 from sparsify_spark.pipeline.methods import with_method
-from sparsify_spark.pipeline.sampling import Sampler, changed
-from sparsify_spark.pipeline.sizing import memory_ceiling, size_curve
+from sparsify_spark.pipeline.planning import Planner, may_have_floor
+from sparsify_spark.pipeline.sampling import changed
 from sparsify_spark.pipeline.totals import first_pass
 from sparsify_spark.progress import step, warn
 from sparsify_spark.solve.constraints import Constraints
 from sparsify_spark.solve.linear import most_elements
-from sparsify_spark.sparsifier.guarantee import Guarantee
-from sparsify_spark.sparsifier.importance import importance_of
 from sparsify_spark.sparsifier.request import Sampling
 from sparsify_spark.sparsifier.rows import assemble, of_term
 from sparsify_spark.sparsifier.sample import Batch, Sample
-from sparsify_spark.sparsifier.summary import Method, Summary
+from sparsify_spark.sparsifier.summary import Summary
 
 
 def build_sample(
@@ -34,28 +31,24 @@ def build_sample(
     bonus: Mapping[str, float],
     request: Sampling,
     protect: Callable[[GroundSet], Constraints],
+    required: Collection[str] = (),
 ) -> Sample:
-    """`protect` says which sets the guarantee is to cover, once the elements are known."""
+    """`protect` says which sets the guarantee is to cover, once the elements are known. `required` ones are kept."""
     for dataset in inputs:
         guards.check_custom(dataset)
     seconds: dict[str, float] = {}
+    may_drop = may_have_floor(inputs, request) and all(dataset.term.may_be_cut for dataset in inputs)
     with step("Pass 1: totals", seconds, "totals"):
-        summary, censuses = first_pass(inputs, bonus)
-    if alike := summary.ground.lookalikes():
-        warn(f"These look alike, and count as different elements: {some(alike, 6)}.")
+        summary, censuses = first_pass(inputs, bonus, required, may_drop=may_drop)
     protected = protect(summary.ground)
     if not protected.only_counts:
         request = replace(request, k=max(1, most_elements(protected)))  # the matroid's rank
     summary = with_method(summary, inputs, censuses, request, protected, seconds)
-
     fingerprint = _fingerprint(inputs, summary, request.batch)
-    with step("Least cuts", seconds, "least_cuts") if summary.method is Method.LEAST_CUTS else nullcontext():
-        importance = importance_of(summary, request.k)
-    samplers = [
-        Sampler(dataset, census, summary, importance, index, request.seed, fingerprint)
-        for index, (dataset, census) in enumerate(zip(inputs, censuses, strict=True))
-    ]
-    kappa = _kappa(samplers, summary, request, seconds)
+    samplers, kappa = Planner(inputs, request, fingerprint, required, seconds).plan(summary, censuses)
+    summary = samplers[0].summary
+    if alike := summary.ground.lookalikes():
+        warn(f"These look alike, and count as different elements: {some(alike, 6)}.")
     with step("Pass 2: sampling", seconds, "sampling"):
         kept = [sampler.sample(kappa) for sampler in samplers]
 
@@ -81,23 +74,6 @@ def build_sample(
     if sample.breached and sample.lossless:
         raise changed(f"an element's total differs by {sample.worst_error:.2g} of itself, with no sampling to blame")
     return replace(sample, engine=engine_of(inputs), passes=passes_over(inputs))
-
-
-def _kappa(samplers: Sequence[Sampler], summary: Summary, request: Sampling, seconds: dict[str, float]) -> float:
-    """κ by the rule or for the size, once it is certain that the driver can hold the sample."""
-    n = len(summary.ground)
-    log_m = summary.log_sets(request.k)
-    kappa = request.kappa_for(n, request.k, log_m)
-    if summary.method is Method.KEEP_ALL:
-        guards.check_all_fit(memory_ceiling(samplers, summary.records), summary.records, request.driver_limit_mb)
-        return kappa
-    most = kappa * n if summary.method is Method.SINGLETONS else summary.records  # Σp ≤ n
-    if request.size or memory_ceiling(samplers, most) > request.driver_limit_mb * 2**20:
-        with step("Sizing the sample", seconds, "sizing"):
-            curve = size_curve(samplers, request.size or 0)
-        kappa = curve.kappa_for(curve.size, request.size) if request.size else kappa
-        guards.check_memory(curve, Guarantee(kappa, request.delta, log_m), request.driver_limit_mb)
-    return kappa
 
 
 def _fingerprint(inputs: Sequence[Dataset], summary: Summary, name: str | None) -> str:

@@ -7,15 +7,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sparsify_spark import elements
 from sparsify_spark.arrays import Array
-from sparsify_spark.elements import GroundSet
-from sparsify_spark.engines.dataset import Dataset
+from sparsify_spark.elements import GroundSet, check_count
+from sparsify_spark.engines.dataset import Dataset, Vectors
 from sparsify_spark.objectives.block import Block
 from sparsify_spark.objectives.family import Family
+from sparsify_spark.objectives.nearby import NearbyBlock
 from sparsify_spark.pipeline.passes import check_not_empty, count_skipped, reduce_blocks
 from sparsify_spark.pipeline.serving import NOBODY, Serving, distance_steps, means_so_far, ranks_of
 from sparsify_spark.pipeline.tally import Figures, Tally
 from sparsify_spark.pipeline.totals import count_unreachable, note_unreachable
+from sparsify_spark.records.numbering import Numbering
 from sparsify_spark.solve.bounds import Bound
 from sparsify_spark.sparsifier.summary import Summary
 
@@ -49,6 +52,7 @@ class Measured:
     whole: float  # F(E)
     linears: list[tuple[float, Array]]  # the constant and the slopes of each bound
     sets: list[Worth]
+    outside: float  # no element that the ground set lacks has a larger total
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +62,7 @@ class _Inspector:
     bounds: Sequence[Bound]
     radius: float | None = None
     serves: bool = False  # whether to tell how the sets serve these records
+    totals: bool = False  # whether to find those of the elements that the sparsifier lacks
 
     def __call__(self, block: Block, tally: Tally) -> None:
         family, weights = self.family, block.weights
@@ -66,6 +71,8 @@ class _Inspector:
         tally.add("weight", weights.sum())
         tally.add("whole", family.values(block, block.by_element(np.ones(block.n, dtype=bool))) @ weights)
         count_unreachable(block, self.radius, tally)
+        if self.totals:
+            tally.add_entries("total", block, family.singletons(block))
         for index, ranks in enumerate(self.sets):
             serving = Serving.of(block, ranks, self.radius) if self.serves else None
             own = serving.own if serving and family.max_type else block
@@ -96,27 +103,40 @@ def _add_serving(serving: Serving, ranks: Array, index: int, tally: Tally) -> No
         tally.add(f"missed{index}", weights @ ~reached)
         tally.add(f"unreached{index}", len(reached) - np.count_nonzero(reached))
         table[2] += by_member(trips)
-        table[3:] += distance_steps(serving.own, ranks, count)
+        tally.add(f"reached{index}", weights @ reached)
+        if not isinstance(serving.own, NearbyBlock):
+            table[3:] += distance_steps(serving.own, ranks, count)
 
 
 def measure(
-    inputs: Sequence[Dataset], summary: Summary, sets: Sequence[list[int]], bounds: Sequence[Bound]
+    inputs: Sequence[Dataset], summary: Summary, sets: Sequence[list[int]], bounds: Sequence[Bound], *, as_built: bool
 ) -> Measured:
+    """`as_built` says that the input is the build's, so what pass 1 found of the dropped elements still holds."""
     ground, ranks = summary.ground, [ranks_of(members, len(summary.ground)) for members in sets]
+    dropped = summary.dropped if as_built else None
+    anew = ground.partial and not as_built
+    slopes, figures = tuple(f"slopes{at}" for at in range(len(bounds))), 1000 + sum(map(len, sets)) * len(_BY_MEMBER)
+    vectors = Vectors(("total",), most=1) if anew else Vectors(slopes, most=elements.MAX_ELEMENTS + 1)
+    vectors = replace(vectors, figures=figures + (len(bounds) + 1) * len(ground))
     found: list[Figures] = []
     for dataset in inputs:
         term = dataset.term
-        inspector = _Inspector(term.family, ranks, bounds, term.radius, serves=not found and term.family.monotone)
-        found.append(reduce_blocks(dataset, inspector, ground.labels))
-    skipped, unreachable = count_skipped(found), note_unreachable(found)
+        inspector = _Inspector(term.family, ranks, bounds, term.radius, not found and term.family.monotone, anew)
+        found.append(reduce_blocks(dataset, inspector, ground, closed=bool(dropped), vectors=vectors))
+    skipped, unreachable = count_skipped(found), dropped.unreachable if dropped else note_unreachable(found)
     check_not_empty(found)
     records = round(sum(figures.sum("records") for figures in found))
+    outside = dropped.largest_total if dropped else 0.0
+    if anew:
+        outside = sum(float(figures.of_others("total").sum()) for figures in found)
+    else:
+        others = set().union(*(figures.labels for figures in found))
+        check_count(len(others))
+        ground = replace(ground, labels=(*ground.labels, *sorted(others)))
     for family, block in summary.bonus_parts():
-        tally = Tally(ground.labels)
+        tally = Tally(Numbering(summary.ground.array))
         _Inspector(family, ranks, bounds)(block, tally)
         found.append(tally.figures())
-    others = set().union(*(figures.labels for figures in found)) - set(ground.labels)
-    ground = replace(ground, labels=(*ground.labels, *sorted(others)))
 
     def total(name: str) -> float:
         return sum(figures.sum(name) for figures in found)
@@ -128,9 +148,10 @@ def measure(
         skipped=skipped,
         unreachable=unreachable,
         complete=total("entries") == records * len(ground),
-        whole=total("whole"),
+        whole=(dropped and summary.whole) or total("whole"),
+        outside=outside,
         linears=[
-            (total(f"constant{index}"), np.sum([figures.sums(f"slopes{index}", ground) for figures in found], axis=0))
+            (total(f"constant{index}"), np.sum([figures.vector(f"slopes{index}", ground) for figures in found], axis=0))
             for index in range(len(bounds))
         ],
         sets=[_worth(members, total(f"value{at}"), found[0], at, distances) for at, members in enumerate(sets)],
@@ -140,7 +161,7 @@ def measure(
 def _worth(members: list[int], value: float, figures: Figures, index: int, distances: bool) -> Worth:
     table = figures.table(f"members{index}", len(_BY_MEMBER) * len(members)).reshape(len(_BY_MEMBER), len(members))
     served, alone, trips, step_weight, step_distance = table
-    weight, reached = figures.sum("weight") or 1.0, float(step_weight.sum())
+    weight, reached = figures.sum("weight") or 1.0, figures.sum(f"reached{index}")
     mean = figures.sum(f"distance{index}") / reached if reached else None
     own_means = np.divide(trips, served, out=np.full(len(members), np.nan), where=served > 0)
     return Worth(
@@ -151,7 +172,7 @@ def _worth(members: list[int], value: float, figures: Figures, index: int, dista
         missed_weight=figures.sum(f"missed{index}"),
         mean_distance=mean,
         unreached=round(figures.sum(f"unreached{index}")) if distances else None,
-        mean_distances=[*means_so_far(step_weight, step_distance)[:-1], mean] if distances and members else None,
+        mean_distances=[*means_so_far(step_weight, step_distance)[:-1], mean] if step_weight.any() else None,
         served=served / weight,
         alone=alone / weight,
         served_distances=own_means if distances else None,

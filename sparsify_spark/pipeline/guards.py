@@ -9,7 +9,6 @@ from itertools import islice
 
 import pyarrow as pa
 
-from sparsify_spark.elements import Numbering
 from sparsify_spark.engines.dataset import Dataset
 from sparsify_spark.errors import InputError
 from sparsify_spark.objectives.block import Block
@@ -17,6 +16,7 @@ from sparsify_spark.objectives.checking import counterexample
 from sparsify_spark.objectives.custom import Custom
 from sparsify_spark.pipeline.passes import reduce_blocks
 from sparsify_spark.pipeline.tally import Tally
+from sparsify_spark.records.numbering import Numbering
 from sparsify_spark.records.stream import Stream
 from sparsify_spark.sparsifier.draws import Draws
 from sparsify_spark.sparsifier.guarantee import Guarantee
@@ -61,7 +61,7 @@ def check_custom(dataset: Dataset, *, at_random: bool = False) -> None:
     numbering = Numbering()
     for batch in (batch for table in tables for batch in table.to_batches()):
         for _, block in term.blocks(batch, numbering):
-            if found := counterexample(family, block, list(numbering.position)):
+            if found := counterexample(family, block, numbering.labels()):
                 raise InputError(f"{found} The guarantee would not hold, so correct the objective.")
 
 

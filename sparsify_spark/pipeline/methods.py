@@ -66,13 +66,13 @@ def with_method(
 
 
 def _table(dataset: Dataset, summary: Summary, add: Callable[[Array, Family, Block], None], size: int) -> Array:
-    family, labels = dataset.term.family, summary.ground.labels
+    family = dataset.term.family
 
     def visit(block: Block, tally: Tally) -> None:
-        check_known(tally.numbering, len(labels))
+        check_known(tally.numbering)
         add(tally.table("table", size), family, block)
 
-    return reduce_blocks(dataset, visit, labels).table("table", size)
+    return reduce_blocks(dataset, visit, summary.ground).table("table", size)
 
 
 def _list_sets(protected: Array, table: Array, family: Family, block: Block) -> None:

@@ -7,11 +7,13 @@ from functools import partial
 
 import pyarrow as pa
 
-from sparsify_spark.engines.dataset import Dataset
+from sparsify_spark.elements import GroundSet
+from sparsify_spark.engines.dataset import NO_VECTORS, Dataset, Vectors
 from sparsify_spark.errors import InputError
 from sparsify_spark.objectives.block import Block
 from sparsify_spark.pipeline.tally import Figures, Tally
 from sparsify_spark.progress import warn
+from sparsify_spark.records.numbering import NO_LABELS, Numbering
 from sparsify_spark.records.reading import Note
 from sparsify_spark.records.stream import Stream
 from sparsify_spark.records.term import Term
@@ -19,9 +21,20 @@ from sparsify_spark.records.term import Term
 Visit = Callable[[Block, Tally], None]
 
 
-def reduce_blocks(dataset: Dataset, visit: Visit, known: Sequence[str] = ()) -> Figures:
-    """Show every block to `visit`, with the `known` elements numbered first, and combine the tallies."""
-    return Figures(dataset.reduce(partial(_tallied, dataset.term, visit, known)))
+def reduce_blocks(
+    dataset: Dataset,
+    visit: Visit,
+    known: GroundSet | None = None,
+    *,
+    closed: bool = False,
+    vectors: Vectors = NO_VECTORS,
+) -> Figures:
+    """Show every block to `visit`, and combine the tallies.
+
+    The `known` elements are numbered first. With `closed`, the records are cut down to them.
+    """
+    labels = known.array if known else NO_LABELS
+    return Figures(dataset.reduce(partial(_tallied, dataset.term, visit, labels, closed, vectors), vectors))
 
 
 def check_not_empty(found: Sequence[Figures]) -> None:
@@ -40,13 +53,18 @@ def noted(figures: Figures, note: Note) -> bool:
     return bool(figures.sum(f"note{note.value}"))
 
 
-def _tallied(term: Term, visit: Visit, known: Sequence[str], stream: Stream) -> Iterator[pa.RecordBatch]:
-    tally = Tally(known)
+def _tallied(
+    term: Term, visit: Visit, known: pa.Array, closed: bool, vectors: Vectors, stream: Stream
+) -> Iterator[pa.RecordBatch]:
+    tally = Tally(Numbering(known, closed=closed), vectors)
     for batch in stream:
         for _, block in term.blocks(batch, tally.numbering):
             visit(block, tally)
+        if tally.numbering.crowded:
+            yield from tally.batches()
+            tally = Tally(Numbering(known), vectors)
     tally.add("rows", stream.rows)
     tally.add("skipped", stream.skipped)
     for note in Note:
         tally.add(f"note{note.value}", note in stream.notes)
-    return tally.batches()
+    yield from tally.batches()

@@ -13,13 +13,13 @@ import pyarrow.compute as pc
 
 from sparsify_spark.arrays import Array
 from sparsify_spark.columns import to_numpy
-from sparsify_spark.elements import Numbering
 from sparsify_spark.engines.dataset import Dataset
 from sparsify_spark.errors import InputError, some
 from sparsify_spark.objectives.block import Block
 from sparsify_spark.objectives.reach import SPREAD
 from sparsify_spark.pipeline import ids
 from sparsify_spark.pipeline.totals import Census
+from sparsify_spark.records.numbering import Numbering
 from sparsify_spark.records.pairs import joined
 from sparsify_spark.records.reading import Note
 from sparsify_spark.records.stream import Stream
@@ -40,9 +40,9 @@ def changed(detail: str) -> InputError:
     )
 
 
-def check_known(numbering: Numbering, n: int) -> None:
-    if len(numbering) > n:
-        raise changed(f"pass 1 did not see the elements {some(list(numbering.position)[n:])}")
+def check_known(numbering: Numbering) -> None:
+    if len(numbering) > len(numbering.known):
+        raise changed(f"pass 1 did not see the elements {some(numbering.labels()[len(numbering.known) :])}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,8 @@ class Scorer:
     """What a task needs to find the draws and the importances."""
 
     term: Term
-    labels: tuple[str, ...]
+    labels: pa.Array
+    closed: bool  # other elements were dropped
     importance: Importance
     draws: Draws
     sieve: Sieve | None
@@ -61,10 +62,10 @@ class Scorer:
 
     def scored(self, drawn: Iterable[pa.RecordBatch]) -> Iterator[tuple[pa.RecordBatch, Block, Array]]:
         """The records that may pass the keep test, with their importances."""
-        numbering = Numbering(self.labels)
+        numbering = Numbering(self.labels, closed=self.closed)
         for batch in self._sieved(drawn, self.sieve) if self.sieve else drawn:
             for rows, block in self.term.blocks(batch, numbering):
-                check_known(numbering, len(self.labels))
+                check_known(numbering)
                 yield batch[rows], block, self.importance.of(self.term.family, block)
 
     @staticmethod
@@ -106,8 +107,8 @@ class Sampler:
 
     def scorer(self, kappa: float, purpose: str = "keep") -> Scorer:
         draws = self.draws(purpose)
-        labels, sieve = self.summary.ground.labels, self._sieve(draws, kappa)
-        return Scorer(self.dataset.term, labels, self.importance, draws, sieve, self._spare)
+        ground, sieve = self.summary.ground, self._sieve(draws, kappa)
+        return Scorer(self.dataset.term, ground.array, ground.partial, self.importance, draws, sieve, self._spare)
 
     @property
     def _spare(self) -> float:

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparsify_spark.arrays import Array
+from sparsify_spark.arrays import Array, padded
 from sparsify_spark.objectives.block import Block, DenseBlock
+from sparsify_spark.objectives.nearby import NearbyBlock
 
 NOBODY = -1
 
@@ -42,6 +43,8 @@ class Serving:
         earliest = last - own.record_max((scores == own.by_record(best)) * (last - own.by_element(ranks)))
         reaching = own.record_sum(within_reach(own, radius))
         distances = np.full(len(own), np.inf) if own.distances is None else -best
+        if isinstance(block, NearbyBlock):
+            distances = np.where(reaching > 0, distances, block.nearest(padded(ranks, block.n) > 0))
         return cls(own, np.where(reaching > 0, earliest - 1, NOBODY).astype(np.intp), distances, reaching)
 
 

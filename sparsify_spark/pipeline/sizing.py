@@ -35,9 +35,13 @@ def memory_ceiling(samplers: Sequence[Sampler], records: float) -> float:
     )
 
 
+def memory_of(records: Any, entries: Any, dimensions: int = 0) -> Any:
+    return records * (_ROW_BYTES + 16 * dimensions) + entries * _ENTRY_BYTES
+
+
 def _bytes(sampler: Sampler, records: Any, entries: Any) -> Any:
     candidates = sampler.dataset.term.candidates
-    return records * (_ROW_BYTES + (16 * candidates.coordinates.shape[1] if candidates else 0)) + entries * _ENTRY_BYTES
+    return memory_of(records, entries, candidates.coordinates.shape[1] if candidates else 0)
 
 
 def size_curve(samplers: Sequence[Sampler], size: int) -> SizeCurve:

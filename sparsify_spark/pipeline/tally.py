@@ -2,95 +2,114 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from sparsify_spark.arrays import Array, padded
-from sparsify_spark.elements import GroundSet, Numbering
-from sparsify_spark.engines.dataset import FIGURES
+from sparsify_spark.columns import to_numpy
+from sparsify_spark.elements import GroundSet
+from sparsify_spark.engines.combining import Combiner
+from sparsify_spark.engines.dataset import FIGURES, NO_VECTORS, Reduced, Vectors
+from sparsify_spark.objectives.block import Block
+from sparsify_spark.records.numbering import Numbering
 
 
 class Tally:
-    """One task's figures. `add` and `top` take a number, or a vector with a number for each element."""
+    """One task's figures: numbers, tables of a fixed size, and vectors with a number for each element.
 
-    def __init__(self, known: Iterable[str] = ()) -> None:
-        self.numbering = Numbering(known)
+    Of the elements that were not known in advance, only the `vectors` that the engine was told of are kept.
+    """
+
+    def __init__(self, numbering: Numbering | None = None, vectors: Vectors = NO_VECTORS) -> None:
+        self.numbering, self._carried = Numbering() if numbering is None else numbering, vectors
         self._numbers: dict[str, float] = {}
-        self._vectors: dict[str, Array] = {}
         self._tables: dict[str, Array] = {}
+        self._vectors: dict[str, Array] = {}
 
     def add(self, name: str, figure: Any) -> None:
-        self._combine(name, figure, np.add)
+        """A number, or a vector."""
+        if np.ndim(figure):
+            self._vector(name)[: len(figure)] += figure
+        else:
+            self._numbers[name] = self._numbers.get(name, 0.0) + float(figure)
 
-    def top(self, name: str, figure: Any) -> None:
-        self._combine(name, figure, np.maximum)
+    def top(self, name: str, number: Any) -> None:
+        self._numbers[name] = max(self._numbers.get(name, 0.0), float(number))
+
+    def add_entries(self, name: str, block: Block, entries: Array) -> None:
+        """Like `add` of the block's `element_sums`, at a cost that does not grow with the number of elements."""
+        block.add_into(self._vector(name), entries)
+
+    def top_entries(self, name: str, block: Block, entries: Array) -> None:
+        block.max_into(self._vector(name), entries)
 
     def table(self, name: str, size: int) -> Array:
-        """An array of sums, of a fixed size, to add into."""
+        """An array of sums to add into."""
         if name not in self._tables:
             self._tables[name] = np.zeros(size)
         return self._tables[name]
 
-    def _combine(self, name: str, figure: Any, operation: np.ufunc) -> None:
-        if np.ndim(figure):
-            self._vectors[name] = operation(padded(self._vectors.get(name, np.zeros(0)), len(figure)), figure)
-        else:
-            self._numbers[name] = float(operation(self._numbers.get(name, 0.0), figure))
+    def _vector(self, name: str) -> Array:
+        vector = self._vectors.get(name, np.zeros(0))
+        if len(vector) < len(self.numbering):
+            vector = self._vectors[name] = padded(vector, len(self.numbering) * 3 // 2)
+        return vector
 
     def batches(self) -> Iterator[pa.RecordBatch]:
-        labels = list(self.numbering.position)
-        for name, number in self._numbers.items():
-            yield _batch(name, [number])
-        for name, vector in self._vectors.items():
-            yield _batch(name, padded(vector, len(labels)), elements=labels)
-        for name, table in self._tables.items():
+        known = len(self.numbering.known)
+        yield _figures(list(self._numbers), np.zeros(len(self._numbers), np.int64), list(self._numbers.values()))
+        for name, table in [*self._tables.items(), *((name, vector[:known]) for name, vector in self._vectors.items())]:
             slots = np.flatnonzero(table)
-            yield _batch(name, table[slots], slots=slots)
+            yield _figures(pa.repeat(name, len(slots)), slots, table[slots])
+        for labels, positions in self.numbering.others():
+            if len(labels) and self._carried.names:
+                columns = {name: self._vector(name)[positions] for name in self._carried.names}
+                yield pa.RecordBatch.from_pydict(
+                    {"number" if labels.type == pa.int64() else "element": labels} | columns
+                )
 
     def figures(self) -> Figures:
         """This tally alone, as if an engine had combined it."""
-        rows = (row.values() for batch in self.batches() for row in batch.to_pylist())
-        return Figures((*key, value, value) for *key, value in rows)
+        combiner = Combiner(self._carried)
+        combiner.add(self.batches())
+        return Figures(combiner.result())
 
 
-def _batch(name: str, values: Any, elements: Any = None, slots: Any = None) -> pa.RecordBatch:
-    columns = ([name] * len(values), elements, slots, values)
-    arrays = [pa.array([None] * len(values) if c is None else c, f.type) for c, f in zip(columns, FIGURES, strict=True)]
-    return pa.RecordBatch.from_arrays(arrays, schema=FIGURES)
+def _figures(names: Any, slots: Array, values: Any) -> pa.RecordBatch:
+    return pa.RecordBatch.from_pydict({"name": names, "slot": slots, "value": values}, FIGURES)
 
 
 class Figures:
-    """The combined tallies, from rows of (name, element, slot, sum, max)."""
+    """The combined tallies."""
 
-    def __init__(self, rows: Iterable[Sequence[Any]]) -> None:
-        self._figures: dict[str, dict[Any, tuple[float, float]]] = {}
-        self.labels: set[str] = set()
-        for name, element, slot, total, largest in rows:
-            self._figures.setdefault(name, {})[slot if element is None else element] = (total, largest)
-            if element is not None:
-                self.labels.add(element)
+    def __init__(self, reduced: Reduced) -> None:
+        self._figures, self._others = reduced.figures, reduced.others
+        self.labels: Sequence[str] = reduced.others["element"].to_pylist()  # of the elements that were not known
+        self.unlisted = reduced.count - len(self.labels)  # how many more there are, with lower first vectors
 
     def sum(self, name: str) -> float:
-        return self._figures.get(name, {}).get(None, (0.0, 0.0))[0]
+        return float(self.table(name, 1)[0])
 
     def max(self, name: str) -> float:
-        return self._figures.get(name, {}).get(None, (0.0, 0.0))[1]
+        return float(self.table(name, 1, "most")[0])
 
-    def sums(self, name: str, ground: GroundSet) -> Array:
-        return self._vector(name, ground)[:, 0].copy()
-
-    def maxima(self, name: str, ground: GroundSet) -> Array:
-        return self._vector(name, ground)[:, 1].copy()
-
-    def table(self, name: str, size: int) -> Array:
-        table = np.zeros(size)
-        for slot, (total, _) in self._figures.get(name, {}).items():
-            table[slot] = total
+    def table(self, name: str, size: int, column: str = "value") -> Array:
+        rows, table = self._figures.filter(pc.equal(self._figures["name"], name)), np.zeros(size)
+        table[to_numpy(rows["slot"])] = to_numpy(rows[column])
         return table
 
-    def _vector(self, name: str, ground: GroundSet) -> Array:
-        figures = self._figures.get(name, {})
-        return np.array([figures.get(label, (0.0, 0.0)) for label in ground.labels], dtype=float).reshape(-1, 2)
+    def of_others(self, name: str) -> Array:
+        """In the order of `labels`."""
+        return to_numpy(self._others[name])
+
+    def vector(self, name: str, ground: GroundSet, *, maxima: bool = False) -> Array:
+        """The ground set starts with the elements that the pass knew."""
+        vector = self.table(name, len(ground), "most" if maxima else "value")
+        if name in self._others.column_names and len(self._others):
+            places = pc.index_in(self._others["element"], ground.array)
+            vector[to_numpy(places.drop_null())] = to_numpy(self._others[name].filter(places.is_valid()))
+        return vector

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from sparsify_spark import elements
 from sparsify_spark.arrays import Array, inverse
-from sparsify_spark.elements import GroundSet
-from sparsify_spark.engines.dataset import Dataset
+from sparsify_spark.elements import GroundSet, too_many_elements
+from sparsify_spark.engines.dataset import Dataset, Vectors
 from sparsify_spark.errors import InputError
 from sparsify_spark.objectives.block import Block, SparseBlock
 from sparsify_spark.objectives.reach import SPREAD, ReachFirst
@@ -20,7 +22,7 @@ from sparsify_spark.pipeline.tally import Figures, Tally
 from sparsify_spark.progress import warn
 from sparsify_spark.records.reading import Note
 from sparsify_spark.records.term import Term
-from sparsify_spark.sparsifier.summary import Reach, Summary
+from sparsify_spark.sparsifier.summary import Dropped, Reach, Summary
 
 _FINE = 1024  # where weights are not whole, so small a part of the lightest still outweighs any distance
 
@@ -32,43 +34,56 @@ class Census:
     rows: int
     skipped: int
     records: int
+    unreachable: int
     entries: int
     widest: int  # the most entries in one record
-    peaks: Array  # the largest f_i({j}) of each element, without the weights
+    squared_widths: float
+    heaviest: float  # of the weights
+    worth: float  # all the totals together
+    whole: float  # F(E), or more
+    totals: Array
+    peaks: Array  # no f_i({j}) is larger, without the weights
 
 
-def first_pass(inputs: Sequence[Dataset], bonus: Mapping[str, float]) -> tuple[Summary, list[Census]]:
-    """If the input turns out to be a p-median that lacks distances, its term becomes a `ReachFirst` here."""
-    may_lack = [bool(dataset.term.is_p_median and dataset.term.shape.element) for dataset in inputs]
-    found = [
-        reduce_blocks(dataset, partial(_visit, dataset.term, with_reach))
-        for dataset, with_reach in zip(inputs, may_lack, strict=True)
-    ]
+def first_pass(
+    inputs: Sequence[Dataset], bonus: Mapping[str, float], required: Collection[str] = (), *, may_drop: bool = False
+) -> tuple[Summary, list[Census]]:
+    """With `may_drop`, the elements past the limit are dropped, those with the least totals, and not refused.
+
+    If the input turns out to be a p-median that lacks distances, its term becomes a `ReachFirst` here.
+    """
+    found = [_reduced(dataset) for dataset in inputs]
     count_skipped(found)
     check_not_empty(found)
-    note_unreachable(found)
-    ground = _ground(inputs, found, bonus)
+    unreachable = note_unreachable(found)
+    labels = set().union(*(figures.labels for figures in found), *(dataset.declared for dataset in inputs))
+    lacking = any(map(_lacks_distances, inputs, found))
+    everyone_first = lacking and len(inputs) == 1 and not bonus
+    by_element, dropped = found, None
+    if any(figures.unlisted for figures in found) or len(labels) > elements.MAX_ELEMENTS:
+        if not may_drop or everyone_first:
+            raise too_many_elements()
+        labels, largest = _largest(found, {*bonus, *required})
+        count = max(len(figures.labels) + figures.unlisted for figures in found) - len(labels)
+        dropped = Dropped(max(count, 1), largest, sum(figures.sum("whole") for figures in found), unreachable)
+    ground = _ground(inputs, found, labels | set(required if dropped else ()), bonus)
+    if dropped and (len(inputs) > 1 or len(ground) > len(labels)):  # some of their totals did not reach the driver
+        by_element = [_reduced(dataset, ground) for dataset in inputs]
+    censuses = list(map(partial(_census, ground), found, by_element))
     bonus = {ground.spelled(label): value for label, value in bonus.items()}
     summary = Summary(
-        ground,
-        totals=np.sum([figures.sums("total", ground) for figures in found], axis=0),
-        records=sum(round(figures.sum("records")) for figures in found),
+        replace(ground, partial=bool(dropped)),
+        totals=np.sum([census.totals for census in censuses], axis=0),
+        records=sum(census.records for census in censuses),
         useful=sum(round(figures.sum("useful")) for figures in found),
         bonus=np.array([bonus.get(label, 0.0) for label in ground.labels]) if bonus else None,
+        dropped=dropped,
     )
-    censuses = [_census(figures, ground) for figures in found]
-    lacking = any(
-        may and c.entries < c.records * len(f.labels) for may, c, f in zip(may_lack, censuses, found, strict=True)
-    )
-    if len(inputs) > 1 or bonus:
-        if lacking:
-            warn("In a mixture, a missing distance counts as the record's largest. Give --radius for a fixed cut-off.")
+    if everyone_first:
+        summary, censuses = _reach_first(inputs[0], found[0], summary, censuses[0])
     elif lacking:
-        reach = _reach(found[0])
-        inputs[0].term = replace(inputs[0].term, family=reach.family)
-        summary = replace(summary, totals=found[0].sums("reach", ground), useful=reach.useful, spread=SPREAD)
-        censuses = [replace(censuses[0], peaks=np.ones(len(ground)))]
-    elif may_lack[0]:
+        warn("In a mixture, a missing distance counts as the record's largest. Give --radius for a fixed cut-off.")
+    elif len(inputs) == 1 and not (bonus or dropped) and _may_lack_distances(inputs[0].term):
         summary = replace(summary, reach=_reach(found[0]))
     if not summary.useful:
         raise InputError(
@@ -98,34 +113,92 @@ def _reach(figures: Figures) -> Reach:
     return Reach(family, round(figures.sum("reached")))
 
 
-def _ground(inputs: Sequence[Dataset], found: Sequence[Figures], bonus: Mapping[str, float]) -> GroundSet:
+def _may_lack_distances(term: Term) -> bool:
+    return term.is_p_median and bool(term.shape.element)
+
+
+def _lacks_distances(dataset: Dataset, figures: Figures) -> bool:
+    pairs = figures.sum("records") * (len(figures.labels) + figures.unlisted)
+    return _may_lack_distances(dataset.term) and figures.sum("entries") < pairs
+
+
+def _reduced(dataset: Dataset, only: GroundSet | None = None) -> Figures:
+    visit = partial(_visit, dataset.term)
+    if only:
+        return reduce_blocks(dataset, visit, only, closed=True)
+    sums = ("total", "reach") if _may_lack_distances(dataset.term) else ("total",)
+    return reduce_blocks(dataset, visit, vectors=Vectors(sums, ("peak",), elements.MAX_ELEMENTS + 1))
+
+
+def _largest(found: Sequence[Figures], wanted: set[str]) -> tuple[set[str], float]:
+    """As many labels as leave room for the wanted ones, and a total that no other element exceeds."""
+    totals: dict[str, float] = defaultdict(float)
+    for figures in found:
+        for label, total in zip(figures.labels, figures.of_others("total").tolist(), strict=True):
+            totals[label] += total
+    ranked = sorted(totals, key=lambda label: (-totals[label], label))
+    room = max(elements.MAX_ELEMENTS - len(wanted), 1)
+    unlisted = [float(figures.of_others("total").min()) for figures in found if figures.unlisted]
+    first_out = totals[ranked[room]] if len(ranked) > room else 0.0
+    return set(ranked[:room]), first_out + sum(unlisted) if len(found) > 1 else first_out
+
+
+def _ground(inputs: Sequence[Dataset], found: Sequence[Figures], labels: set[str], bonus: Collection[str]) -> GroundSet:
     declared = [dataset.term.candidates.ground for dataset in inputs if dataset.term.candidates]
     text = any(noted(figures, Note.TEXT_ELEMENTS) for figures in found) or any(ground.text for ground in declared)
     decimals = any(noted(figures, Note.DECIMAL_ELEMENTS) for figures in found) or any(g.decimals for g in declared)
-    labels = set().union(*(figures.labels for figures in found), *(dataset.declared for dataset in inputs))
     ground = GroundSet.of(labels, text=text, decimals=decimals)
     return GroundSet.of(labels.union(map(ground.spelled, bonus)), text=text, decimals=decimals) if bonus else ground
 
 
-def _census(figures: Figures, ground: GroundSet) -> Census:
-    counts = {name: round(figures.sum(name)) for name in ("rows", "skipped", "records", "entries")}
-    return Census(**counts, widest=round(figures.max("widest")), peaks=figures.maxima("peak", ground))
+def _census(ground: GroundSet, figures: Figures, by_element: Figures) -> Census:
+    counts = {name: round(figures.sum(name)) for name in ("rows", "skipped", "records", "unreachable", "entries")}
+    return Census(
+        **counts,
+        widest=round(figures.max("widest")),
+        squared_widths=figures.sum("squared_widths"),
+        heaviest=figures.max("heaviest"),
+        worth=figures.sum("worth"),
+        whole=figures.sum("whole"),
+        totals=by_element.vector("total", ground),
+        peaks=np.maximum(by_element.vector("peak", ground, maxima=True), figures.max("ones")),
+    )
 
 
-def _visit(term: Term, with_reach: bool, block: Block, tally: Tally) -> None:
-    singletons = term.family.singletons(block)
-    tally.add("total", block.element_sums(singletons))
-    tally.top("peak", block.element_max(singletons))
+def _reach_first(dataset: Dataset, figures: Figures, summary: Summary, census: Census) -> tuple[Summary, list[Census]]:
+    reach, totals = _reach(figures), figures.vector("reach", summary.ground)
+    dataset.term = replace(dataset.term, family=reach.family)
+    census = replace(census, totals=totals, peaks=np.ones(len(totals)), worth=totals.sum(), whole=reach.family.weight)
+    return replace(summary, totals=totals, useful=reach.useful, spread=SPREAD), [census]
+
+
+def _visit(term: Term, block: Block, tally: Tally) -> None:
+    family, weights = term.family, block.weights
+    singletons, widths = family.singletons(block), block.widths
+    tally.add_entries("total", block, singletons)
+    if isinstance(block, SparseBlock) and (singletons == 1).all():
+        tally.top("ones", 1)
+        sums = widths
+        wholes = np.minimum(widths, 1) if family.max_type else widths
+    else:
+        tally.top_entries("peak", block, singletons)
+        sums = block.record_sum(singletons)
+        wholes = block.record_max(singletons) if family.max_type and isinstance(block, SparseBlock) else sums
+    if isinstance(block, SparseBlock) and family.monotone and not family.max_type and family.may_be_cut:
+        wholes = family.values(block, np.ones(block.values.shape, dtype=bool))
+    tally.add("worth", sums @ weights)
+    tally.add("whole", wholes @ weights)
     tally.add("records", len(block))
-    tally.add("useful", np.count_nonzero(block.record_sum(singletons) * block.weights))
+    tally.add("useful", np.count_nonzero(sums * weights))
     tally.add("entries", block.values.size)
-    tally.top("widest", block.widths.max() if isinstance(block, SparseBlock) else len(block.elements))
+    tally.add("squared_widths", widths @ widths)
+    tally.top("widest", widths.max())
+    tally.top("heaviest", weights.max())
     count_unreachable(block, term.radius, tally)
-    if with_reach:
+    if _may_lack_distances(term):
         assert block.distances is not None
-        ones, weights = np.ones(block.values.shape), block.weights
-        tally.add("reach", block.element_sums(ones))
-        tally.add("reached", np.count_nonzero(block.record_sum(ones) * weights))
+        tally.add_entries("reach", block, np.ones(block.values.shape))
+        tally.add("reached", np.count_nonzero(widths * weights))
         tally.add("weight", weights.sum())
         tally.add("fractional", np.count_nonzero(weights % 1))
         tally.top("lightness", inverse(weights).max())

@@ -11,8 +11,10 @@ import pyarrow.compute as pc
 from sparsify_spark.arrays import Array
 from sparsify_spark.columns import lists_of, mask_of, to_numpy
 from sparsify_spark.errors import InputError
-from sparsify_spark.records.reading import MAX_LIST
+from sparsify_spark.records.reading import MAX_LIST, divided
 from sparsify_spark.records.term import Term
+
+_BATCH_PAIRS = 1 << 18
 
 
 def gathered(batches: Iterable[pa.RecordBatch], term: Term) -> Iterator[pa.RecordBatch]:
@@ -46,11 +48,28 @@ def joined(batches: Sequence[pa.RecordBatch]) -> pa.RecordBatch:
     return pa.RecordBatch.from_pydict(columns)
 
 
-def by_id(pairs: pa.RecordBatch) -> pa.RecordBatch:
+def grouped(batches: list[pa.RecordBatch]) -> list[pa.RecordBatch]:
+    """The pairs in batches that each hold whole records, and then the bad rows. It empties the list."""
+    sound, bad = [], []
+    while batches:
+        rows, problems = divided(batches.pop(0))
+        sound += [rows] if len(rows) else []
+        bad += [problems] if len(problems) else []
+    if not sound:
+        return bad
+    pairs = joined(sound)
+    sound.clear()
+    pairs = _by_id(pairs)
+    starts = run_starts(pairs["id"])
+    cuts = starts[np.unique(np.searchsorted(starts, np.arange(0, len(pairs), _BATCH_PAIRS), side="right") - 1)]
+    return [pairs[start:stop] for start, stop in zip(cuts, [*cuts[1:], len(pairs)], strict=True)] + bad
+
+
+def _by_id(pairs: pa.RecordBatch) -> pa.RecordBatch:
     """The same rows, with those of each id together."""
     ids = pairs["id"]
     keys = to_numpy(ids if pa.types.is_integer(ids.type) else ids.dictionary_encode().indices)
-    return pairs.take(np.argsort(keys)) if (keys[1:] < keys[:-1]).any() else pairs
+    return pairs.take(np.argsort(keys, kind="stable")) if (keys[1:] < keys[:-1]).any() else pairs
 
 
 def _without_floods(pairs: pa.RecordBatch) -> pa.RecordBatch:

@@ -210,3 +210,12 @@ def _json_lists(parts: list[pa.Array]) -> pa.Array:
             text = replaced(text, special, [escaped(cell) for cell in text.filter(special).to_pylist()])
         texts.append(text)
     return pc.binary_join_element_wise('["', pc.binary_join_element_wise(*texts, '","'), '"]', "")
+
+
+def divided(batch: pa.RecordBatch) -> tuple[pa.RecordBatch, pa.RecordBatch]:
+    """The sound rows without the column PROBLEM, and the bad ones with it alone."""
+    if PROBLEM not in batch.schema.names:
+        return batch, batch[:0]
+    problems = batch[PROBLEM]
+    sound = batch if problems.null_count == len(batch) else batch.filter(problems.is_null())
+    return sound.drop_columns([PROBLEM]), pa.RecordBatch.from_pydict({PROBLEM: problems.drop_null()})

@@ -10,7 +10,7 @@ import pyarrow as pa
 from sparsify_spark.columns import to_numpy
 from sparsify_spark.errors import InputError
 from sparsify_spark.records.pairs import gathered
-from sparsify_spark.records.reading import NOTES, PROBLEM, Note, Reading
+from sparsify_spark.records.reading import NOTES, PROBLEM, Note, Reading, divided
 
 
 class Stream:
@@ -37,12 +37,3 @@ class Stream:
             if len(batch):
                 self.notes |= Note(int(np.bitwise_or.reduce(to_numpy(batch[NOTES]))))
                 yield batch.drop_columns([NOTES])
-
-
-def divided(batch: pa.RecordBatch) -> tuple[pa.RecordBatch, pa.RecordBatch]:
-    """The sound rows without the column PROBLEM, and the bad ones with it alone."""
-    if PROBLEM not in batch.schema.names:
-        return batch, batch[:0]
-    problems = batch[PROBLEM]
-    sound = batch if problems.null_count == len(batch) else batch.filter(problems.is_null())
-    return sound.drop_columns([PROBLEM]), pa.RecordBatch.from_pydict({PROBLEM: problems.drop_null()})

@@ -4,21 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from sparsify_spark.arrays import Array
-from sparsify_spark.columns import mask_of, to_numpy
-from sparsify_spark.elements import Numbering
+from sparsify_spark.columns import count_in_lists, mask_of, to_numpy
 from sparsify_spark.errors import refuse
 from sparsify_spark.objectives.block import Block, DenseBlock, SparseBlock
 from sparsify_spark.objectives.capped import BudgetAdditive
 from sparsify_spark.objectives.cuts import is_cut
 from sparsify_spark.objectives.distances import Candidates
 from sparsify_spark.objectives.family import Family
+from sparsify_spark.objectives.nearby import Index
 from sparsify_spark.objectives.reach import Penalised, ReachFirst
+from sparsify_spark.records.numbering import UNKNOWN, Numbering
 from sparsify_spark.records.shape import Shape
 
 _CACHED_ENTRIES = 80_000  # a dense block of this size stays in the processor's cache
@@ -64,45 +66,65 @@ class Term:
         """Whether a stored record still tells them."""
         return bool(self.candidates) or isinstance(self.family, ReachFirst | Penalised)
 
+    @property
+    def may_be_cut(self) -> bool:
+        """Whether its rare elements can be dropped."""
+        return self.family.monotone and self.family.may_be_cut and not self.candidates
+
+    @cached_property
+    def index(self) -> Index | None:
+        return Index.of(self.candidates, self.radius) if self.candidates else None
+
     def blocks(self, batch: pa.RecordBatch, numbering: Numbering) -> Iterator[tuple[slice, Block]]:
-        """The records of a batch with the columns that `Reading` gives it, and the rows of each block."""
+        """The records of a batch with the columns that `Reading` gives it, and the rows of each block.
+
+        If the numbering is closed, the records are cut down to its elements.
+        """
         names = batch.schema.names
         weights = to_numpy(batch["weight"]) if "weight" in names else np.ones(len(batch))
         caps = to_numpy(batch["cap"]) if "cap" in names else None
         if self.candidates:
-            yield from self.point_blocks(points_of(batch), weights, caps, numbering)
+            places = numbering.positions(self.candidates.ground.array)
+            yield from self.point_blocks(points_of(batch), weights, caps, places, len(numbering))
+        elif len(batch) and numbering.closed and (self.shape.distance or not self.family.ignores_the_unchosen):
+            block = self._list_block(batch, weights, caps, Numbering(numbering.known))
+            yield slice(0, len(batch)), replace(self.family.cut(block, np.ones(len(numbering), bool)), n=len(numbering))
         elif len(batch):
-            yield slice(0, len(batch)), replace(self._list_block(batch, weights, numbering), caps=caps)
+            yield slice(0, len(batch)), self._list_block(batch, weights, caps, numbering)
 
     def point_blocks(
-        self, points: Array, weights: Array, caps: Array | None, numbering: Numbering
+        self, points: Array, weights: Array, caps: Array | None, places: Array, n: int
     ) -> Iterator[tuple[slice, Block]]:
-        """Compare points with the candidates a few at a time, so that the whole table never exists."""
+        """Compare points with the candidates, which have these places among n elements, a few at a time."""
+        found = self.index.blocks(points, places, n, weights) if self.index else self._dense(points, places, n, weights)
+        for rows, block in found:
+            yield rows, self.valued(replace(block, caps=None if caps is None else caps[rows]), block.values)
+
+    def _dense(self, points: Array, places: Array, n: int, weights: Array) -> Iterator[tuple[slice, Block]]:
         assert self.candidates
-        elements = np.array(numbering.indices(self.candidates.ground.labels))
-        step = max(_CACHED_ENTRIES // len(elements), min(256, 50 * _CACHED_ENTRIES // len(elements)))
+        step = max(_CACHED_ENTRIES // len(places), min(256, 50 * _CACHED_ENTRIES // len(places)))
         for start in range(0, len(points), step):
             rows = slice(start, min(start + step, len(points)))
-            block = DenseBlock(
-                n=len(numbering),
-                weights=weights[rows],
-                elements=elements,
-                values=self.candidates.distances(points[rows]),
-                caps=None if caps is None else caps[rows],
-            )
-            yield rows, self.valued(block, block.values)
+            distances = self.candidates.distances(points[rows])
+            yield rows, DenseBlock(n=n, weights=weights[rows], elements=places, values=distances)
 
-    def _list_block(self, batch: pa.RecordBatch, weights: Array, numbering: Numbering) -> Block:
+    def _list_block(self, batch: pa.RecordBatch, weights: Array, caps: Array | None, numbering: Numbering) -> Block:
         lists = batch["elements"]
-        elements, widths = _numbered(lists.flatten(), numbering), np.diff(to_numpy(lists.offsets))
+        elements, widths = numbering.positions(lists.flatten()), np.diff(to_numpy(lists.offsets))
         given = _values(batch, widths)
+        if numbering.closed:
+            known = elements != UNKNOWN
+            places = np.flatnonzero(known)
+            elements, widths = elements[places], count_in_lists(widths, known)
+            given = None if given is None else given[places]
         if given is not None and self.shape.distance:  # of a repeated pair, the least distance counts
             block = SparseBlock.from_lists(len(numbering), weights, widths, elements, -given)
             reached = np.isfinite(block.values)
-            block = block if reached.all() else block.where(reached)
+            block = replace(block if reached.all() else block.where(reached), caps=caps)
             return self.valued(block, -block.values)
         values = None if given is None else self.family.from_values(given)
-        return SparseBlock.from_lists(len(numbering), weights, widths, elements, values)
+        block = SparseBlock.from_lists(len(numbering), weights, widths, elements, values)
+        return block if caps is None else replace(block, caps=caps)
 
     def valued(self, block: Block, distances: Array) -> Block:
         return replace(block, values=self.family.from_distances(block, distances, self.radius), distances=distances)
@@ -118,18 +140,6 @@ def _values(batch: pa.RecordBatch, widths: Array) -> Array | None:
     values = np.ones(widths.sum())
     values[np.repeat(mask_of(batch["values"].is_valid()), widths)] = given
     return values
-
-
-def _numbered(ids: pa.Array, numbering: Numbering) -> Array:
-    """The position of each id. Python sees only the distinct ones."""
-    if pa.types.is_integer(ids.type) and len(ids) and (codes := to_numpy(ids)).min() >= 0 and codes.max() < len(ids):
-        distinct = np.flatnonzero(np.bincount(codes))  # small integers need no hashing
-        positions = np.zeros(distinct[-1] + 1, dtype=np.int32)
-        positions[distinct] = numbering.indices(map(str, distinct.tolist()))
-        return positions.take(codes)
-    encoded = ids.dictionary_encode()
-    positions = np.array(numbering.indices(map(str, encoded.dictionary.to_pylist())), dtype=np.int32)
-    return positions.take(to_numpy(encoded.indices))
 
 
 def points_of(batch: pa.RecordBatch) -> Array:

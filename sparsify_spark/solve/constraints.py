@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -109,6 +109,12 @@ class Constraints:
         if (knapsack := self.knapsack) and knapsack.spent(members) > knapsack.capacity:
             broken.append(f"--budget {knapsack.budget:.15g}, at a cost of {knapsack.spent(members):.15g}")
         return broken + [matroid.name for matroid in self.matroids if not matroid.independent(list(members))]
+
+    def with_others(self, count: int, cost: float) -> Constraints:
+        """With so many more elements, which have this cost and are in no group and no matroid."""
+        knapsack = self.knapsack and replace(self.knapsack, costs=np.append(self.knapsack.costs, np.full(count, cost)))
+        matroids = tuple(matroid.beside_others(self.n) for matroid in self.matroids)
+        return replace(self, n=self.n + count, knapsack=knapsack, matroids=matroids)
 
     @property
     def only_counts(self) -> bool:

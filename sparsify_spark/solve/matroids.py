@@ -12,6 +12,10 @@ class Matroid:
     def start(self) -> Basis:
         return Basis(self)
 
+    def beside_others(self, n: int) -> Matroid:
+        """The elements from n on are free."""
+        return Matroid(self.name, lambda members: self.independent([member for member in members if member < n]))
+
 
 class Basis:
     """An independent set as it grows."""

@@ -26,13 +26,20 @@ _ROUND_PER_PICK = 15 * CALL
 _PREFIXES = 8
 
 
-def reach_share(solver: Solver, constraints: Constraints, share: float) -> Solution:
+def reach_share(solver: Solver, constraints: Constraints, share: float, whole: float | None = None) -> Solution:
+    """`whole` is F(E), if the function lacks some of the elements."""
     function = solver.function
     if not function.monotone:
         raise InputError("--share needs a monotone objective. Give -k instead.")
     if not function.whole:
         raise InputError("The sparsifier kept no record, so it has no shares. Build a larger one.")
-    target, knapsack = share * function.whole * REACHED, constraints.knapsack
+    whole = whole or function.whole
+    target, knapsack = share * whole * REACHED, constraints.knapsack
+    if target > function.whole:
+        raise InputError(
+            f"--share {share:g} needs rare elements that were dropped: the {function.n:,} largest have about "
+            f"{function.whole / whole:.1%} of the whole. Lower --share, or give -k."
+        )
     members = greedy(function, constraints, prices=prices_of(knapsack.costs) if knapsack else None, target=target)
     by_greedy = function.value(members) >= target
     if not by_greedy:
@@ -40,7 +47,7 @@ def reach_share(solver: Solver, constraints: Constraints, share: float) -> Solut
         if (reached := function.value(members)) < target:
             raise InputError(
                 f"--share {share:g} clashes with {_limits(constraints)}: the best set found within them has "
-                f"{reached / function.whole:.2%} of the whole. Lower --share, or loosen them."
+                f"{reached / whole:.2%} of the whole. Lower --share, or loosen them."
             )
     if knapsack:
         return _cheapest(solver, constraints, knapsack, target, members)

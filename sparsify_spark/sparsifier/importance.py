@@ -26,15 +26,18 @@ class BySingletons:
     """For monotone F, with r_ij = α_i·f_i({j}) / F({j}).
 
     A max-type record has p_i = max_j r_ij. Any other has f_i(S) ≤ Σ f_i({j}) and F(S) ≥ F({j}) for j in S, so the
-    k largest r_ij bound it.
+    k largest r_ij bound it. With a floor τ, the totals count as at least τ, and α_i·f_i(E)/τ is a bound too.
     """
 
     inverse_totals: Array
     k: int | None
+    floor: float = 0.0
 
     def of(self, family: Family, block: Block) -> Array:
         ratios = family.singletons(block) * block.by_element(self.inverse_totals)
         bound = block.record_max(ratios) if family.max_type else largest_sum(block, ratios, self.k)
+        if self.floor and not family.max_type:
+            bound = np.minimum(bound, family.values(block, block.by_element(np.ones(block.n, bool))) / self.floor)
         return np.minimum(block.weights * bound, 1.0)
 
 
@@ -47,7 +50,7 @@ class KeepAll:
 
 def importance_of(summary: Summary, k: int | None) -> Importance:
     if summary.method is Method.SINGLETONS:
-        return BySingletons(inverse(summary.singletons) * summary.spread, k)
+        return BySingletons(inverse(summary.scales) * summary.spread, k, summary.floor)
     if summary.table is None:
         return KeepAll()
     if summary.method is Method.LISTING:

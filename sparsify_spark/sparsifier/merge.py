@@ -29,7 +29,7 @@ from sparsify_spark.sparsifier.pairs import MAX_VERTICES, add_pairs, why_keep_al
 from sparsify_spark.sparsifier.request import Sampling
 from sparsify_spark.sparsifier.sample import Sample
 from sparsify_spark.sparsifier.size_curve import SizeCurve
-from sparsify_spark.sparsifier.summary import Method, Reach, Summary
+from sparsify_spark.sparsifier.summary import Dropped, Method, Reach, Summary
 
 _TWO_DEFINITIONS = (
     "one lacks distances and serves everyone first (format 2), and the other has only the old definition, in which a "
@@ -70,9 +70,11 @@ def _lack_distances(samples: Sequence[Sample]) -> bool:
 
 
 def _merged(samples: Sequence[Sample], thinning: Sampling | None) -> Sample:
+    samples = _on_common_elements(samples)
     labels = (label for sample in samples for label in sample.summary.ground.labels)
     grounds = [sample.summary.ground for sample in samples]
     ground = GroundSet.of(labels, text=any(g.text for g in grounds), decimals=any(g.decimals for g in grounds))
+    ground = replace(ground, partial=any(g.partial for g in grounds))
     k = min((sample.k for sample in samples if sample.k is not None), default=None)
     kappa = min(sample.kappa for sample in samples)
     merged = replace(
@@ -136,6 +138,22 @@ def _joint_reading(readings: Sequence[dict[str, Any]]) -> dict[str, Any]:
     return joint
 
 
+def _on_common_elements(samples: Sequence[Sample]) -> Sequence[Sample]:
+    """A batch that dropped an element does not know its records' entries for it, so the others drop it too."""
+    partial = [set(sample.summary.ground.labels) for sample in samples if sample.summary.dropped]
+    if not partial:
+        return samples
+    common, found = set.intersection(*partial), []
+    if not common:
+        raise InputError("The batches kept no element in common. Build one sparsifier over all the data.")
+    for sample in samples:
+        kept = np.array([label in common for label in sample.summary.ground.labels])
+        rows = stored.cut_down(sample.rows, sample.terms, sample.summary.ground, kept)
+        rows = stored.renumbered(rows, np.maximum(np.cumsum(kept) - 1, 0))
+        found.append(replace(sample, rows=rows, summary=sample.summary.cut_down(kept, sample.summary.totals.sum(), 0)))
+    return found
+
+
 def _terms(samples: Sequence[Sample]) -> tuple[Term, ...]:
     terms = samples[0].terms
     parts = [family for sample in samples if isinstance(family := sample.terms[0].family, ReachFirst)]
@@ -144,14 +162,14 @@ def _terms(samples: Sequence[Sample]) -> tuple[Term, ...]:
 
 def _places(sample: Sample, ground: GroundSet) -> Array:
     """Where each of a sample's elements is in the merged ground set."""
-    return np.array([ground.position[label] for label in sample.summary.ground.labels])
+    return np.array([ground.position[label] for label in sample.summary.ground.labels], dtype=np.intp)
 
 
 def _summary(samples: Sequence[Sample], ground: GroundSet) -> Summary:
     totals, bonus = np.zeros(len(ground)), samples[0].summary.bonuses
     for sample in samples:
         totals[_places(sample, ground)] += sample.summary.totals
-    return Summary(
+    summary = Summary(
         ground,
         totals,
         records=sum(sample.summary.records for sample in samples),
@@ -160,6 +178,13 @@ def _summary(samples: Sequence[Sample], ground: GroundSet) -> Summary:
         method=samples[0].summary.method,
         spread=samples[0].summary.spread,
     )
+    if floor := max(sample.summary.floor for sample in samples):
+        summary = replace(summary, floor=max(floor, float(summary.singletons.max())))
+    if dropped := [sample.summary.dropped for sample in samples if sample.summary.dropped]:
+        count = max(sample.n + sample.summary.dropped.count for sample in samples if sample.summary.dropped)
+        sums = (sum(getattr(one, name) for one in dropped) for name in ("largest_total", "whole", "unreachable"))
+        summary = replace(summary, dropped=Dropped(max(count - len(ground), 1), *sums))
+    return summary
 
 
 def _with_table(merged: Sample, samples: Sequence[Sample], thinning: Sampling | None) -> Summary:

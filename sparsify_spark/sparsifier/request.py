@@ -22,6 +22,9 @@ class Sampling:
     seed: int = 0
     batch: str | None = None
     driver_limit_mb: int = 2048
+    protect: str = "auto"
+    lasting: bool = True  # the sparsifier is stored or returned, so later questions may be asked of it
+    depth: int | None = None  # in a `run`: the rank among the totals that its question needs, if that is known
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Sampling:

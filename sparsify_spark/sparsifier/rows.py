@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from sparsify_spark.arrays import Array
 from sparsify_spark.columns import to_numpy
-from sparsify_spark.elements import GroundSet, Numbering
+from sparsify_spark.elements import GroundSet
 from sparsify_spark.objectives.block import Block, SparseBlock
 from sparsify_spark.records.term import Term
 
@@ -60,11 +60,7 @@ def rows_of(
         "cap": block.caps,
     }
     if points is None:
-        sparse = block.sparse()
-        columns["elements"] = pa.LargeListArray.from_arrays(sparse.offsets, sparse.elements.astype(np.int32))
-        columns["values"] = pa.LargeListArray.from_arrays(
-            sparse.offsets, sparse.distances if distances else sparse.values
-        )
+        columns |= _entries(block.sparse(), distances=distances)
     else:
         columns["point"] = pa.LargeListArray.from_arrays(np.arange(len(points) + 1) * points.shape[1], points.ravel())
     arrays = [pa.nulls(len(block), f.type) if columns.get(f.name) is None else columns[f.name] for f in SCHEMA]
@@ -106,11 +102,28 @@ def renumbered(rows: pa.Table, places: Array) -> pa.Table:
     lists, values = rows["elements"].combine_chunks(), rows["values"].combine_chunks()
     widths = np.diff(to_numpy(lists.offsets))
     entries = places[to_numpy(lists.flatten())], to_numpy(values.flatten())
-    block = SparseBlock.from_lists(int(places.max()) + 1, np.zeros(0), widths, *entries)
+    block = SparseBlock.from_lists(int(places.max(initial=0)) + 1, np.zeros(0), widths, *entries)
     for name, flat in {"elements": block.elements.astype(np.int32), "values": block.values}.items():
         column = pa.LargeListArray.from_arrays(block.offsets, flat, mask=lists.is_null())
         rows = rows.set_column(SCHEMA.get_field_index(name), name, column)
     return rows
+
+
+def cut_down(rows: pa.Table, terms: Sequence[Term], ground: GroundSet, kept: Array) -> pa.Table:
+    """The same rows, for sets of the masked elements alone."""
+    parts = [rows[:0]]
+    for index, term in enumerate(terms):
+        own = of_term(rows, index)
+        for _, block in blocks_in(own, term, ground):
+            cut = term.family.cut(block, kept).sparse()
+            columns = _entries(cut) | ({} if cut.caps is None else {"cap": pa.array(cut.caps)})
+            parts.append(pa.table({name: columns.get(name, own[name]) for name in own.column_names}, own.schema))
+    return pa.concat_tables(parts)
+
+
+def _entries(block: SparseBlock, *, distances: bool = False) -> dict[str, pa.Array]:
+    flat = {"elements": block.elements.astype(np.int32), "values": block.distances if distances else block.values}
+    return {name: pa.LargeListArray.from_arrays(block.offsets, items) for name, items in flat.items()}
 
 
 def of_term(rows: pa.Table, term: int) -> pa.Table:
@@ -129,7 +142,8 @@ def blocks_in(rows: pa.Table, term: Term, ground: GroundSet, weight: str = "weig
     weights = to_numpy(rows[weight])
     caps = None if rows["cap"].null_count else to_numpy(rows["cap"])
     if term.candidates:
-        yield from term.point_blocks(points_in(rows), weights, caps, Numbering(ground.labels))
+        places = np.array([ground.position[label] for label in term.candidates.ground.labels])
+        yield from term.point_blocks(points_in(rows), weights, caps, places, len(ground))
         return
     lists = rows["elements"].combine_chunks()
     offsets, elements = to_numpy(lists.offsets), to_numpy(lists.flatten()).astype(np.intp)

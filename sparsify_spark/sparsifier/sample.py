@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -18,6 +20,8 @@ from sparsify_spark.records.term import Term
 from sparsify_spark.sparsifier import rows as stored
 from sparsify_spark.sparsifier.guarantee import Guarantee
 from sparsify_spark.sparsifier.summary import Summary
+
+_SHARE = 1 << 16  # rows
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,7 @@ class Sample:
     answer: dict[str, Any] | None = None  # the result of the `run` that built it, for the report
     records_path: str | None = None
     spare: pa.Table | None = None  # with the summary's `reach`: the rows of `serving_everyone`
+    _found: dict[int, tuple[pa.Table, list[Block]]] = field(default_factory=dict)
 
     @property
     def n(self) -> int:
@@ -83,7 +88,8 @@ class Sample:
     @cached_property
     def lossless(self) -> bool:
         """Whether every record that matters was kept for certain, so that F′ is F."""
-        return len(self.rows) == self.summary.useful and bool((to_numpy(self.rows["probability"]) == 1).all())
+        whole = not self.summary.dropped and len(self.rows) == self.summary.useful
+        return whole and bool((to_numpy(self.rows["probability"]) == 1).all())
 
     @property
     def eta(self) -> float:
@@ -95,8 +101,16 @@ class Sample:
         return self.lossless or self.k is None or len(members) <= self.k
 
     def blocks(self, term: int) -> Iterator[Block]:
-        rows = stored.of_term(self.rows, term)
-        return (block for _, block in stored.blocks_in(rows, self.terms[term], self.summary.ground))
+        own, rows = self.terms[term], stored.of_term(self.rows, term)
+        if not own.index:
+            return (block for _, block in stored.blocks_in(rows, own, self.summary.ground))
+        # A search for neighbours costs far more than holding what it finds, so it is done once, on all the cores.
+        if term not in self._found or self._found[term][0] is not self.rows:
+            shares = [rows[start : start + _SHARE] for start in range(0, len(rows), _SHARE)]
+            with ThreadPoolExecutor(os.cpu_count()) as pool:
+                found = pool.map(lambda share: list(stored.blocks_in(share, own, self.summary.ground)), shares)
+                self._found[term] = self.rows, [replace(block, distances=None) for some in found for _, block in some]
+        return iter(self._found[term][1])
 
     def singleton_errors(self) -> Array:
         """|F′({j}) − F({j})| / F({j}) for each element: the part of the guarantee that can be checked for free."""
@@ -104,7 +118,7 @@ class Sample:
         for index, term in enumerate(self.terms):
             for block in self.blocks(index):
                 estimates += block.element_sums(term.family.singletons(block))
-        errors = np.abs(estimates - self.summary.totals) * inverse(self.summary.singletons)
+        errors = np.abs(estimates - self.summary.totals) * inverse(self.summary.scales)
         listed = self.summary.listed
         return errors if listed is None else errors * listed[1 << np.arange(self.n)]
 

@@ -21,7 +21,7 @@ from sparsify_spark.records.term import Term
 from sparsify_spark.sparsifier import folder as folders
 from sparsify_spark.sparsifier.rows import SCHEMA, points_in
 from sparsify_spark.sparsifier.sample import Batch, Sample
-from sparsify_spark.sparsifier.summary import Method, Reach, Summary
+from sparsify_spark.sparsifier.summary import Dropped, Method, Reach, Summary
 
 FORMAT_VERSIONS = (1, 2)  # 2 is only for what a release that reads 1 would misread
 _REPETITIVE = ["term", "elements.list.element"]  # trying a dictionary on any other column only takes time
@@ -69,7 +69,7 @@ def _manifest(sample: Sample) -> dict[str, Any]:
     family = sample.terms[0].family
     reach = asdict(family) if isinstance(family, ReachFirst) else None
     return {
-        "format_version": 2 if reach else 1,
+        "format_version": 2 if reach or sample.summary.floor else 1,
         "records": sample.summary.records,
         "useful_records": sample.summary.useful,
         "elements": sample.n,
@@ -90,6 +90,8 @@ def _manifest(sample: Sample) -> dict[str, Any]:
         "decimal_elements": sample.summary.ground.decimals,
         "reach": reach,
         "spare": asdict(sample.summary.reach) if sample.summary.reach else None,
+        "floor": sample.summary.floor,
+        "dropped": sample.summary.dropped and asdict(sample.summary.dropped),
         "witnesses": sample.witnesses,
         "engine": sample.engine,
         "passes": sample.passes,
@@ -107,8 +109,13 @@ def _sample(folder: Location, manifest: dict[str, Any]) -> Sample:
         role: pq.ParquetFile(pa.BufferReader(folders.read_part(folder, part))).read()
         for role, part in manifest["parts"].items()
     }
+    dropped = manifest.get("dropped")
     summary = Summary(
-        ground=replace(_ground(tables["elements"]), decimals=manifest.get("decimal_elements", False)),
+        ground=replace(
+            _ground(tables["elements"]), decimals=manifest.get("decimal_elements", False), partial=bool(dropped)
+        ),
+        floor=manifest.get("floor", 0.0),
+        dropped=dropped and Dropped(**dropped),
         totals=to_numpy(tables["elements"]["total"]),
         records=manifest["records"],
         useful=manifest["useful_records"],
@@ -119,9 +126,9 @@ def _sample(folder: Location, manifest: dict[str, Any]) -> Sample:
     if spare := manifest.get("spare"):
         summary = replace(summary, reach=Reach(ReachFirst(**spare["family"]), spare["useful"]))
     terms = tuple(_term(term, i, tables) for i, term in enumerate(manifest["terms"]))
-    if manifest["format_version"] == 2:
-        if not manifest.get("reach"):
-            raise InputError(f"{folder} has format_version 2 and is none that this release wrote. Build it again.")
+    if manifest["format_version"] == 2 and not (manifest.get("reach") or manifest.get("floor")):
+        raise InputError(f"{folder} has format_version 2 and is none that this release wrote. Build it again.")
+    if manifest.get("reach"):
         terms, summary = (replace(terms[0], family=ReachFirst(**manifest["reach"])),), replace(summary, spread=SPREAD)
     return Sample(
         terms=terms,

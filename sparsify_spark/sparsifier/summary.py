@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
@@ -34,6 +34,16 @@ class Reach:
     useful: int
 
 
+@dataclass(frozen=True)
+class Dropped:
+    """The elements that a sparsifier lacks, and what pass 1 found with them."""
+
+    count: int  # at least
+    largest_total: float
+    whole: float  # the records' F(E); after a merge, perhaps more
+    unreachable: int
+
+
 @dataclass(frozen=True, eq=False)
 class Summary:
     ground: GroundSet
@@ -45,11 +55,23 @@ class Summary:
     table: Array | None = None  # what the method needs beyond the totals
     spread: float = 1.0  # how much more a record's share of F can be than its share of the totals
     reach: Reach | None = None
+    floor: float = 0.0  # τ: the error of a set is relative to this, if the set is worth less
+    dropped: Dropped | None = None
 
     @property
     def singletons(self) -> Array:
         """F({j}) for each element."""
         return self.totals if self.bonus is None else self.totals + self.bonus
+
+    @property
+    def scales(self) -> Array:
+        """What each element's error is relative to."""
+        return np.maximum(self.singletons, self.floor)
+
+    @property
+    def whole(self) -> float | None:
+        """F(E), where elements were dropped and the records no longer tell it."""
+        return self.dropped.whole + sum(self.bonuses.values()) if self.dropped else None
 
     @property
     def bonuses(self) -> dict[str, float]:
@@ -62,6 +84,18 @@ class Summary:
     def listed(self) -> Array | None:
         """Which of the 2^n sets are protected, where they were listed."""
         return ~np.isnan(self.table) if self.method is Method.LISTING and self.table is not None else None
+
+    def cut_down(self, kept: Array, whole: float, unreachable: int) -> Summary:
+        """With the masked elements alone. `whole` and `unreachable` are for a summary that has dropped none yet."""
+        before = self.dropped or Dropped(0, 0.0, float(whole), unreachable)
+        largest = float(self.totals[~kept].max(initial=before.largest_total))
+        return replace(
+            self,
+            ground=self.ground.only(kept),
+            totals=self.totals[kept],
+            bonus=None if self.bonus is None else self.bonus[kept],
+            dropped=replace(before, count=before.count + int((~kept).sum()), largest_total=largest),
+        )
 
     def log_sets(self, k: int | None) -> float:
         """ln M, for the M protected sets."""

@@ -1,4 +1,4 @@
-"""Parquet and ORC files as Spark itself reads them, for a filter, for a shuffle, or where tasks cannot reach them."""
+"""Parquet and ORC files as Spark itself reads them, for a filter or where tasks cannot reach them."""
 
 from __future__ import annotations
 

@@ -1,27 +1,31 @@
-"""The passes on Spark, by `mapInArrow` and plain SQL. Nothing is cached, and no setting is changed."""
+"""The passes on Spark, by `mapInArrow` and plain SQL. No setting is changed."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import pyarrow as pa
+from pyspark import StorageLevel
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, Observation, SparkSession
 from pyspark.sql import functions as F
 
-from sparsify_spark.elements import MAX_ELEMENTS, check_count
-from sparsify_spark.engines.dataset import FIGURE_KEYS, FIGURES, Collected, Dataset, Task
+from sparsify_spark.engines.dataset import NO_VECTORS, Collected, Dataset, Reduced, Task, Vectors
 from sparsify_spark.engines.spark import splits
 from sparsify_spark.engines.spark.columnar import columnar_frames, distant_frame
 from sparsify_spark.engines.spark.faults import unwrapping
 from sparsify_spark.engines.spark.feed import Feed, Reader, union
 from sparsify_spark.engines.spark.frames import Frame
+from sparsify_spark.engines.spark.grouping import BUCKET_BYTES, BUCKETED, bucketed, by_record
 from sparsify_spark.engines.spark.paths import listed_by_spark, spark_path
+from sparsify_spark.engines.spark.reducing import figures_schema, reduced
 from sparsify_spark.engines.spark.session import check_versions
-from sparsify_spark.engines.spark.shipping import PACKETS, Batches, mapped, packets, unpacked
+from sparsify_spark.engines.spark.shipping import PACKETS, Batches, Work, mapped, packets, unpacked, unpacked_batches
 from sparsify_spark.engines.spark.where import Condition, filtered, names_in, pruned
 from sparsify_spark.errors import InputError, some
 from sparsify_spark.files.formats import COLUMNAR
@@ -34,7 +38,7 @@ from sparsify_spark.records.stream import Stream
 from sparsify_spark.records.term import Term
 from sparsify_spark.sparsifier.draws import Sieve
 
-_MAX_FIGURES = 8 * MAX_ELEMENTS
+_BUCKETS_A_TASK = 16
 
 Found = TypeVar("Found")
 
@@ -48,6 +52,7 @@ class SparkDataset(Dataset):
         super().__init__(term, source, [])
         self._frames: list[Frame] | None = None
         self._condition: Condition | None = None
+        self._held: DataFrame | None = None  # a long table's pairs, once they are shuffled
         self._named = False  # whether rows that Spark reads from files carry their file's name
         with unwrapping():
             if source.obstacle:
@@ -66,14 +71,10 @@ class SparkDataset(Dataset):
         if not self.parts:
             self._frames = [Frame.of(self._frame_of(source), wanted, source.layout)]
             return
-        self._reached = not source.obstacle and (
-            not source.files or splits.executors_reach(self._spark, source.files[0])
-        )
-        if (
-            source.layout.format in COLUMNAR
-            and source.files
-            and (source.where or self.term.shape.element or not self._reached)
-        ):
+        self._reached = not source.obstacle
+        if self._reached and source.files:
+            self._reached = splits.executors_reach(self._spark, source.files[0])
+        if source.files and source.layout.format in COLUMNAR and (source.where or not self._reached):
             self._frames = columnar_frames(self._spark, source, cast(list[Columnar], self.parts), wanted)
             if self._frames == []:
                 raise InputError("The input is empty: it has no records. Check --where.")
@@ -95,21 +96,14 @@ class SparkDataset(Dataset):
             ) from None
         return filtered(frame, source.where)
 
-    def reduce(self, task: Task, *, ids: bool = False, sieve: Sieve | None = None) -> Iterable[Sequence[Any]]:
-        """Spark adds the tasks' figures up, so that what reaches the driver does not grow with their number."""
-
-        def combined() -> list[Any]:
-            figures = self.frame(task, FIGURES, ids=ids, sieve=sieve).groupBy(*FIGURE_KEYS)
-            return figures.agg(F.sum("value"), F.max("value")).limit(_MAX_FIGURES).collect()
-
-        rows = self._pass(combined)
-        if len(rows) == _MAX_FIGURES:
-            check_count(len(rows))
-        return rows
+    def reduce(
+        self, task: Task, vectors: Vectors = NO_VECTORS, *, ids: bool = False, sieve: Sieve | None = None
+    ) -> Reduced:
+        return self._pass(lambda: reduced(self.frame(task, figures_schema(vectors), ids=ids, sieve=sieve), vectors))
 
     def collect(self, task: Task, *, sieve: Sieve | None = None) -> Collected:
         def collected() -> Collected:
-            recount = None if self.parts else Observation()
+            recount = None if self.parts or self.term.shape.element else Observation()
             tables = unpacked(self.frame(partial(_packed, task), PACKETS, sieve=sieve, recount=recount))
             return Collected(tables, recount.get["rows"] if recount and tables else None)
 
@@ -117,6 +111,7 @@ class SparkDataset(Dataset):
 
     def peek(self, task: Task) -> list[pa.Table]:
         with unwrapping():
+            self._hold()
             return unpacked(self.frame(partial(_packed, task), PACKETS).limit(1))
 
     def write(self, task: Task, schema: pa.Schema, folder: Location) -> None:
@@ -135,26 +130,50 @@ class SparkDataset(Dataset):
         recount: Observation | None = None,
     ) -> DataFrame:
         """What the tasks give, as a lazy DataFrame."""
-        reading, family, long = self.reading(ids=ids), self.term.family, bool(self.term.shape.element)
-        frames = self._frames or []
-        feeds = [frame.feed(reading, at, named=self._named) for at, frame in enumerate(frames)] or self._own_feeds(
-            reading
-        )
-
-        # Rows of several kinds, or still to be filtered, are checked first, which gives them one set of columns.
-        if self._condition or (long and (len(frames) != 1 or self._named)):
-            checked = union([self._checked(feed, reading) for feed in feeds])
-            if long:
-                checked = checked.repartition("id").sortWithinPartitions("id")
-            return mapped(_counted(checked, recount), partial(_run, task, reading, None), schema, family)
-
+        reading, family = self.reading(ids=ids), self.term.family
+        if self.term.shape.element:
+            return mapped(
+                self._grouped() if self._held is None else self._held,
+                partial(_run_on_packets, task, reading),
+                schema,
+                family,
+            )
         results = []
-        for at, feed in enumerate(feeds):
-            rows = _counted(frames[at].grouped(feed.frame, reading) if long else feed.frame, recount)
-            if sieve and frames:
-                rows = frames[at].sieved(rows, reading, sieve)
-            results.append(mapped(rows, partial(_run, task, reading, feed.rows), schema, family))
+        for at, (rows, check) in enumerate(self._checkable(reading)):
+            if recount:
+                rows = rows.observe(recount, F.count(F.lit(1)).alias("rows"))
+            if sieve and self._frames:
+                rows = self._frames[at].sieved(rows, reading, sieve)
+            results.append(mapped(rows, partial(_run, task, reading, check), schema, family))
         return union(results)
+
+    def close(self) -> None:
+        if self._held is not None:
+            with suppress(Exception):
+                self._held.unpersist()
+        self._held = None
+
+    def _checkable(self, reading: Reading) -> list[tuple[DataFrame, Work]]:
+        """DataFrames, each with the way from its batches to checked ones."""
+        if self._frames:
+            feeds = [frame.feed(reading, at, named=self._named) for at, frame in enumerate(self._frames)]
+        else:
+            feeds = self._own_feeds(reading)
+        if self._condition:
+            return [(union([self._condition.met(feed, reading) for feed in feeds]), iter)]
+        return [(feed.frame, partial(_check, reading, feed.rows)) for feed in feeds]
+
+    def _grouped(self) -> DataFrame:
+        cores, setting = splits.cores(self._spark), self._spark.conf.get("spark.sql.shuffle.partitions") or ""
+        if self.parts:
+            buckets = sum(part.size for part in self.parts) // BUCKET_BYTES + 1
+        else:  # a DataFrame does not tell its size
+            buckets = 2 * (int(setting) if setting.isdigit() else 200)
+        dealt = [
+            mapped(rows, partial(_bucketed, buckets, check), BUCKETED, self.term.family)
+            for rows, check in self._checkable(self.reading())
+        ]
+        return by_record(union(dealt), min(buckets, cores * math.ceil(buckets / cores / _BUCKETS_A_TASK)))
 
     def _own_feeds(self, reading: Reading) -> list[Feed]:
         wanted = replace(reading.wanted, optional=self._optional)
@@ -164,33 +183,42 @@ class SparkDataset(Dataset):
             return [splits.direct_feed(self._spark, self.parts, wanted)]
         return splits.carried_feeds(self._spark, cast(list[TextPart], self.parts), wanted)
 
-    def _checked(self, feed: Feed, reading: Reading) -> DataFrame:
-        if self._condition:
-            return self._condition.met(feed, reading)
-        return mapped(feed.frame, partial(_check, reading, feed.rows), reading.schema, self.term.family)
-
     def _pass(self, action: Callable[[], Found]) -> Found:
         self.passes += 1
         try:
             with unwrapping():
+                self._hold()
                 return action()
         except InputError as error:
             if self._named or not (self._frames and self.source.paths) or not str(error).startswith("Column "):
                 raise
+        self.close()
         self._named = True  # once more, to find the bad row's file
         return self._pass(action)
 
-
-def _counted(frame: DataFrame, recount: Observation | None) -> DataFrame:
-    return frame.observe(recount, F.count(F.lit(1)).alias("rows")) if recount else frame
+    def _hold(self) -> None:
+        """On the executors' disks, from where a lost part is made again. Without a cache, each pass shuffles."""
+        if self.term.shape.element and self._held is None:
+            self._held = self._grouped()
+            with suppress(PySparkException):
+                self._held.persist(StorageLevel.DISK_ONLY)
 
 
 def _check(reading: Reading, read: Reader, batches: Batches) -> Batches:
     return reading.checked(read(batches))
 
 
-def _run(task: Task, reading: Reading, read: Reader | None, batches: Batches) -> Iterable[pa.RecordBatch]:
-    return task(Stream(_check(reading, read, batches) if read else batches, reading))
+def _bucketed(buckets: int, check: Work, batches: Batches) -> Batches:
+    return bucketed(buckets, check(batches))
+
+
+def _run(task: Task, reading: Reading, check: Work, batches: Batches) -> Iterable[pa.RecordBatch]:
+    return task(Stream(check(batches), reading))
+
+
+def _run_on_packets(task: Task, reading: Reading, batches: Batches) -> Iterable[pa.RecordBatch]:
+    found = (rows for batch in batches for packet in batch["packet"] for rows in unpacked_batches(packet.as_py()))
+    return task(Stream(found, reading))
 
 
 def _packed(task: Task, stream: Stream) -> Batches:

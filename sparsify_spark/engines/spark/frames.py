@@ -65,10 +65,6 @@ class Frame:
             columns.append(F.col("file"))
         return Feed(self.frame.select(*columns), partial(_rows, names, self.style))
 
-    def grouped(self, rows: DataFrame, reading: Reading) -> DataFrame:
-        ids = [self.names[name] for name in reading.term.shape.id]
-        return rows.repartition(*ids).sortWithinPartitions(*ids)
-
     def sieved(self, rows: DataFrame, reading: Reading, sieve: Sieve) -> DataFrame:
         """Drop rows inside the JVM, if the columns are so plain that Spark draws as we do. A doubtful row stays."""
         shape, kinds = reading.term.shape, {name: self.frame.schema[own].dataType for name, own in self.names.items()}

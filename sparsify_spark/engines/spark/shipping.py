@@ -68,11 +68,19 @@ def unpacked(frame: DataFrame) -> list[pa.Table]:
     return [pa.ipc.open_stream(packet).read_all() for (packet,) in frame.collect()]
 
 
-def _packet(batches: list[pa.RecordBatch]) -> pa.RecordBatch:
-    table, sink = pa.Table.from_batches(batches).combine_chunks(), pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, table.schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as writer:
+def unpacked_batches(packet: bytes) -> list[pa.RecordBatch]:
+    return list(pa.ipc.open_stream(packet))
+
+
+def packed_bytes(table: pa.Table) -> bytes:
+    sink, options = pa.BufferOutputStream(), pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+    with pa.ipc.new_stream(sink, table.schema, options=options) as writer:
         writer.write_table(table)
-    return pa.RecordBatch.from_pydict({"packet": [sink.getvalue().to_pybytes()]})
+    return sink.getvalue().to_pybytes()
+
+
+def _packet(batches: list[pa.RecordBatch]) -> pa.RecordBatch:
+    return pa.RecordBatch.from_pydict({"packet": [packed_bytes(pa.Table.from_batches(batches).combine_chunks())]})
 
 
 def _conformed(batch: pa.RecordBatch, schema: pa.Schema) -> pa.RecordBatch:

@@ -1,0 +1,41 @@
+"""Combining the tasks' figures in Spark, so that what reaches the driver grows with neither tasks nor elements."""
+
+from __future__ import annotations
+
+import pyarrow as pa
+from pyspark.sql import DataFrame, Observation
+from pyspark.sql import functions as F
+
+from sparsify_spark.engines.dataset import FIGURES, Reduced, Vectors
+from sparsify_spark.engines.spark.shipping import PACKETS, arrow_type, mapped, packets, unpacked
+
+
+def figures_schema(vectors: Vectors) -> pa.Schema:
+    keys = [pa.field("number", pa.int64()), pa.field("element", pa.string())]
+    return pa.schema([*FIGURES, *keys, *(pa.field(name, pa.float64()) for name in vectors.names)])
+
+
+def reduced(shares: DataFrame, vectors: Vectors) -> Reduced:
+    columns = [getattr(F, operation)(name).alias(name) for name, operation in vectors.operations.items()]
+    combined = shares.groupBy("name", "slot", "number", "element")
+    rows = combined.agg(F.sum("value").alias("value"), F.max("value").alias("most"), *columns)
+    rows = rows.withColumn("element", F.coalesce("element", F.col("number").cast("string"))).drop("number")
+    if not vectors.names:
+        table = _collected(rows.where(F.col("name").isNotNull()))
+        return Reduced(table.drop_columns("element"), table.select(["element"])[:0], 0)
+    counts, order = Observation(), [F.col(vectors.names[0]).desc_nulls_first(), F.col("element")]
+    rows = rows.observe(counts, F.count("element").alias("elements"))
+    table = _collected(rows.orderBy(*order).limit(vectors.most + vectors.figures))
+    is_figure = table["name"].is_valid()
+    others = table.filter(table["name"].is_null()).select(["element", *vectors.names])[: vectors.most]
+    figures = table.filter(is_figure).select(["name", "slot", "value", "most"])
+    return Reduced(figures, others, counts.get["elements"] if len(others) == vectors.most else len(others))
+
+
+def _collected(frame: DataFrame) -> pa.Table:
+    schema = pa.schema([(field.name, arrow_type(field.dataType)) for field in frame.schema])
+    if hasattr(type(frame), "toArrow"):  # from Spark 4 on
+        return frame.toArrow().cast(schema)
+    return pa.concat_tables(
+        [schema.empty_table(), *(one.cast(schema) for one in unpacked(mapped(frame, packets, PACKETS)))]
+    )

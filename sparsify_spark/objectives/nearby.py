@@ -1,0 +1,91 @@
+"""With a radius, a point meets few candidates. A KD-tree finds them, and the blocks are sparse."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sparsify_spark.arrays import Array
+from sparsify_spark.objectives.block import SparseBlock
+from sparsify_spark.objectives.distances import Candidates
+
+_LEAST_CANDIDATES = 200
+_MOST_DIMENSIONS = 6
+_MOST_DENSITY = 0.1  # the share of the candidates within one's own radius, past which comparing with all is faster
+_PAIRS = 500_000  # in one block
+_ROUNDING = 1 + 1e-9
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NearbyBlock(SparseBlock):
+    """It has only the entries within the radius, and so keeps the means to measure any other distance."""
+
+    index: Index
+    points: Array  # as the index has them
+    places: Array  # each candidate's position in the ground set
+
+    def nearest(self, mask: Array) -> Array:
+        """Each record's distance to the nearest masked element, however far."""
+        return self.index.nearest(self.points, mask[self.places])
+
+
+class Index:
+    def __init__(self, candidates: Candidates, radius: float) -> None:
+        self._candidates, self._reach = candidates, candidates.embedded_length(radius) * _ROUNDING
+        self._norm = 1 if candidates.metric == "manhattan" else 2
+        self._tree = _tree(candidates.embedded)
+
+    @classmethod
+    def of(cls, candidates: Candidates, radius: float | None) -> Index | None:
+        """None where an index would not pay."""
+        count, dimensions = candidates.coordinates.shape
+        if (
+            radius is None
+            or candidates.metric == "cosine"
+            or count < _LEAST_CANDIDATES
+            or dimensions > _MOST_DIMENSIONS
+        ):
+            return None
+        index, probes = cls(candidates, radius), candidates.embedded[:: count // 100]
+        neighbours = index._tree.query_ball_point(probes, index._reach, index._norm, return_length=True)
+        return index if neighbours.mean() <= _MOST_DENSITY * count else None
+
+    def blocks(self, points: Array, places: Array, n: int, weights: Array) -> Iterator[tuple[slice, NearbyBlock]]:
+        """Their values are the distances. The points come in runs that grow or shrink to give about as many pairs."""
+        from scipy.sparse import coo_array
+
+        start, step = 0, max(8 * _PAIRS // len(places), 64)
+        while start < len(points):
+            rows = slice(start, min(start + step, len(points)))
+            own = self._candidates.embed(points[rows])
+            pairs = _tree(own).sparse_distance_matrix(self._tree, self._reach, self._norm, output_type="ndarray")
+            matrix = coo_array((pairs["v"], (pairs["i"], places[pairs["j"]])), (len(own), n)).tocsr()
+            yield (
+                rows,
+                NearbyBlock(
+                    n=n,
+                    weights=weights[rows],
+                    offsets=matrix.indptr.astype(np.int64),
+                    elements=matrix.indices.astype(np.intp),
+                    values=self._candidates.true_lengths(matrix.data),
+                    index=self,
+                    points=own,
+                    places=places,
+                ),
+            )
+            start, step = rows.stop, int(np.clip(step * _PAIRS / (len(pairs) + 1), 64, 256 * step))
+
+    def nearest(self, points: Array, among: Array) -> Array:
+        if not among.any():
+            return np.full(len(points), np.inf)
+        lengths, _ = _tree(self._candidates.embedded[among]).query(points, p=self._norm)
+        return self._candidates.true_lengths(lengths)
+
+
+def _tree(points: Array) -> Any:
+    from scipy.spatial import KDTree
+
+    return KDTree(points, balanced_tree=False, compact_nodes=False)
