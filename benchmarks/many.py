@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import json
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 import numpy as np
 import pyarrow.parquet as pq
+from pyspark.sql import Column
 from pyspark.sql import functions as F
 from scipy.spatial import KDTree
 
@@ -77,13 +79,20 @@ def long_shape(repeats: int) -> None:
     workload = workloads.long_baskets()
     with local_spark() as spark:
 
-        def group() -> None:
-            lists = spark.read.parquet(str(workload.path)).groupBy("id").agg(F.collect_list("item"))
+        def group(how: Callable[[str], Column]) -> None:
+            lists = spark.read.parquet(str(workload.path)).groupBy("id").agg(how("item"))
             lists.write.format("noop").mode("overwrite").save()
 
         ss.run(workloads.long_baskets(100_000).path, spark=spark, **workload.options)
         rounds = [
-            (timed(group)[0], timed(ss.run, workload.path, spark=spark, **workload.options)[0]) for _ in range(repeats)
+            (
+                timed(group, F.collect_list)[0],
+                timed(group, F.max)[0],
+                timed(ss.run, workload.path, spark=spark, **workload.options)[0],
+            )
+            for _ in range(repeats)
         ]
-    row = [*map(median, zip(*rounds, strict=True)), median(ours / theirs for theirs, ours in rounds)]
-    show("The baskets as a long table, warm", ["`groupBy`, s", "`run`, s", "ratio"], [row])
+    ratios = [(ours / lists, ours / plain) for lists, plain, ours in rounds]
+    row = list(map(median, [*zip(*rounds, strict=True), *zip(*ratios, strict=True)]))
+    header = ["`groupBy` into lists, s", "`groupBy` into a maximum, s", "`run`, s", "× the first", "× the second"]
+    show("The baskets as a long table, warm", header, [row])

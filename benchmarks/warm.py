@@ -82,7 +82,6 @@ def others(repeats: int) -> None:
         "points, 2 million × 360 sites": workloads.points(tenth, 360),
         "baskets, 2 million of about 4": workloads.baskets(tenth),
         "baskets, 2 million of about 40": workloads.baskets(tenth, 40),
-        "baskets as a long table, 20 million": workloads.long_baskets(),
         "embeddings, 2 million × 1,000": workloads.embeddings(),
     }
     rows = []

@@ -10,7 +10,11 @@ Array = NDArray[Any]
 
 def padded(vector: Array, length: int) -> Array:
     """The vector with zeros appended up to `length`."""
-    return vector if len(vector) >= length else np.pad(vector, (0, length - len(vector)))
+    if len(vector) >= length:
+        return vector
+    longer = np.zeros(length, vector.dtype)  # whose memory is not touched until it is used
+    longer[: len(vector)] = vector
+    return longer
 
 
 def inverse(vector: Array) -> Array:
@@ -27,4 +31,6 @@ def indicator(members: Any, length: int) -> Array:
 
 def offsets_of(widths: Array) -> Array:
     """Where each list starts when lists of these widths are laid end to end, and where the last one stops."""
-    return np.concatenate([[0], np.cumsum(widths, dtype=np.int64)])
+    offsets = np.zeros(len(widths) + 1, dtype=np.int64)
+    np.cumsum(widths, dtype=np.int64, out=offsets[1:])
+    return offsets

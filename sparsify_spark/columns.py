@@ -52,6 +52,8 @@ def is_list(kind: pa.DataType) -> bool:
 
 def widths_of(lists: pa.Array) -> Array:
     """A null list is an empty one."""
+    if pa.types.is_list(lists.type) and len(lists) and not lists.null_count:
+        return np.diff(to_numpy(lists.offsets))
     return to_numpy(pc.list_value_length(lists).fill_null(0))
 
 

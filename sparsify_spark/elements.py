@@ -25,9 +25,14 @@ _IS_INTEGER = re.compile(INTEGER).fullmatch
 _DECIMAL = re.compile(r"-?\d+(\.\d+)?([eE][-+]?\d{1,3})?")
 
 
-def all_integers(labels: Iterable[str]) -> bool:
-    """Whether every label is a 64-bit integer that would be written back in the same way."""
-    return all(_IS_INTEGER(label) and -(2**63) <= int(label) < 2**63 for label in labels)
+def _by_number(labels: set[str]) -> list[str] | None:
+    """None unless every label is a 64-bit integer that would be written back in the same way."""
+    try:
+        numbers = sorted(map(int, labels))
+    except ValueError:
+        return None
+    ordered, fit = list(map(str, numbers)), all(-(2**63) <= end < 2**63 for end in numbers[:1] + numbers[-1:])
+    return ordered if fit and set(ordered) == labels else None
 
 
 def check_count(count: int) -> None:
@@ -58,9 +63,8 @@ class GroundSet:
         """Sort the labels. `text` says that the source typed them as strings, so they must come back as strings."""
         distinct = set(labels)
         check_count(len(distinct))
-        numeric = all_integers(distinct)
-        ordered = sorted(distinct, key=int) if numeric else sorted(distinct)
-        ground = cls(tuple(ordered), numeric and not text, decimals and not text)
+        numbers = _by_number(distinct)
+        ground = cls(tuple(numbers or sorted(distinct)), numbers is not None and not text, decimals and not text)
         if ground.decimals and (twins := ground._alike(ground._meaning)):
             raise InputError(f"The elements {some(twins, 4)} are equal numbers of different types. Give them one type.")
         return ground

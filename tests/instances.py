@@ -157,6 +157,18 @@ def random_limits(n, seed):
     return {key: value for at in chosen for key, value in kinds[at].items()}
 
 
+def as_options(limits):
+    """The keywords of `brute.feasible` as those of the API."""
+    options = dict(limits)
+    if groups := limits.get("groups"):
+        rows = [(label, name, most) for name, (most, labels) in groups.items() for label in sorted(labels)]
+        options["groups"] = pa.table(list(zip(*rows, strict=True)), ["element", "group", "limit"])
+    if forest := limits.get("forest"):
+        rows = [(label, *map(str, ends)) for label, ends in forest.items()]
+        options["forest"] = pa.table(list(zip(*rows, strict=True)), ["element", "source", "target"])
+    return options
+
+
 def in_memory(case):
     """The instance as a sparsifier that has kept every record."""
     useful = np.flatnonzero(np.array(case.importances([(j,) for j in range(case.n)])) > 0)

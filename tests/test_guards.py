@@ -7,6 +7,7 @@ from pyspark.sql import functions as F
 
 import sparsify_spark as ss
 from sparsify_spark import elements
+from sparsify_spark.engines.spark.dataset import SparkDataset
 from sparsify_spark.pipeline import build, ids
 
 OPTIONS = {"objective": "coverage", "id": "id", "items": "items"}
@@ -18,7 +19,7 @@ def baskets(spark, count, key="id"):
 
 def between_the_passes(monkeypatch, change):
     first_pass = build.first_pass
-    monkeypatch.setattr(build, "first_pass", lambda *arguments: (first_pass(*arguments), change())[0])
+    monkeypatch.setattr(build, "first_pass", lambda *given, **more: (first_pass(*given, **more), change())[0])
 
 
 @pytest.mark.spark
@@ -26,10 +27,10 @@ def between_the_passes(monkeypatch, change):
 def test_a_sample_too_large_for_the_driver_is_refused_with_what_would_fit(spark):
     frame = baskets(spark, 50_000)
     with pytest.raises(ss.InputError, match="over the limit of 1 MB") as refusal:
-        ss.build(frame, driver_limit_mb=1, **OPTIONS)
+        ss.build(frame, protect="all", driver_limit_mb=1, **OPTIONS)
     size, epsilon = re.search(r"--size (\d+) or --epsilon ([\d.]+)", str(refusal.value)).groups()
     for remedy in ({"size": int(size)}, {"epsilon": float(epsilon)}):
-        assert 3000 < len(ss.build(frame, driver_limit_mb=1, **remedy, **OPTIONS)) < 6000
+        assert 3000 < len(ss.build(frame, protect="all", driver_limit_mb=1, **remedy, **OPTIONS)) < 6000
 
 
 @pytest.mark.spark
@@ -37,7 +38,7 @@ def test_a_sample_too_large_for_the_driver_is_refused_with_what_would_fit(spark)
 def test_too_many_elements(spark, monkeypatch):
     monkeypatch.setattr(elements, "MAX_ELEMENTS", 30)
     with pytest.raises(ss.InputError, match="more than 30 distinct elements"):
-        ss.build(baskets(spark, 100), **OPTIONS)
+        ss.build(baskets(spark, 100), protect="all", **OPTIONS)
 
 
 @pytest.mark.spark
@@ -54,6 +55,22 @@ def test_ids_that_spoil_the_sample_are_found_in_a_large_input(spark, monkeypatch
     monkeypatch.setattr(ids, "ALWAYS_COMPARED", 0)
     with pytest.raises(ss.InputError, match="not unique"):
         ss.build(baskets(spark, 200_000, key), epsilon=1, **OPTIONS)
+
+
+@pytest.mark.spark
+def test_a_long_table_is_read_once_and_nothing_stays_cached(spark, tmp_path, monkeypatch):
+    (tmp_path / "in.txt").write_text("".join(f"{at % 50} {at % 7}\n" for at in range(100)))
+    words = spark.read.text(str(tmp_path / "in.txt")).select(F.split("value", " ").alias("words"))
+    held = []
+    monkeypatch.setattr(
+        SparkDataset, "close", lambda self, close=SparkDataset.close: (held.append(self._held), close(self))
+    )
+    between_the_passes(monkeypatch, (tmp_path / "in.txt").unlink)
+    result = ss.run(
+        words.selectExpr("words[0] id", "words[1] item"), objective="coverage", id="id", element="item", k=7
+    )
+    assert (result.value, result.passes) == (50, 3)
+    assert not held[0].storageLevel.useDisk
 
 
 @pytest.mark.engines

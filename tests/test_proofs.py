@@ -12,7 +12,7 @@ import pytest
 from conftest import ROOT
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from instances import assert_same_sample, in_memory, instances, random_instance, random_limits
+from instances import as_options, assert_same_sample, in_memory, instances, random_instance, random_limits
 
 import sparsify_spark as ss
 from sparsify_spark.answers.limits import Limits
@@ -23,18 +23,6 @@ from sparsify_spark.solve.share import reach_share
 N = 5
 TRIPS = {"objective": "facility-location", "id": "home", "element": "site", "distance": "d", "weight": "w"}
 seeds, scales = st.integers(0, 2**32), st.sampled_from([1e-9, 1.0, 1e16])
-
-
-def as_options(limits):
-    """The keywords of `brute.feasible` as those of the API."""
-    options = dict(limits)
-    if groups := limits.get("groups"):
-        rows = [(label, name, most) for name, (most, labels) in groups.items() for label in sorted(labels)]
-        options["groups"] = pa.table(list(zip(*rows, strict=True)), ["element", "group", "limit"])
-    if forest := limits.get("forest"):
-        rows = [(label, *map(str, ends)) for label, ends in forest.items()]
-        options["forest"] = pa.table(list(zip(*rows, strict=True)), ["element", "source", "target"])
-    return options
 
 
 def feasible(seed):

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 import pyarrow as pa
 
+from sparsify_spark.arrays import padded
 from sparsify_spark.columns import to_numpy
 from sparsify_spark.engines.dataset import FIGURES, Reduced, Vectors
 from sparsify_spark.errors import InputError
@@ -39,12 +40,32 @@ class _Groups:
         return self._tables[0]
 
 
+class _Numbers:
+    """Rows whose keys are small integers, each at most once in a table. They need no hashing."""
+
+    def __init__(self, operations: dict[str, str]) -> None:
+        self._operations = {name: np.add if way == "sum" else np.maximum for name, way in operations.items()}
+        self._seen, self._vectors = np.zeros(0, dtype=bool), {name: np.zeros(0) for name in operations}
+
+    def add(self, table: pa.Table) -> None:
+        numbers = to_numpy(table["number"])
+        self._seen = padded(self._seen, int(numbers.max()) + 1)
+        self._seen[numbers] = True
+        for name, operation in self._operations.items():
+            vector = self._vectors[name] = padded(self._vectors[name], len(self._seen))
+            vector[numbers] = operation(vector[numbers], to_numpy(table[name]))
+
+    def fold(self) -> pa.Table:
+        numbers = np.flatnonzero(self._seen)
+        return pa.table({"number": numbers} | {name: vector[numbers] for name, vector in self._vectors.items()})
+
+
 class Combiner:
     def __init__(self, vectors: Vectors) -> None:
         self._vectors = vectors
-        self._groups = {
+        self._groups: dict[str, _Groups | _Numbers] = {
             "name": _Groups(FIGURES.remove(2), {"value": "sum", "most": "max"}),
-            "number": _Groups(pa.schema({"number": pa.int64()}), vectors.operations),
+            "number": _Numbers(vectors.operations),
             "element": _Groups(pa.schema({"element": pa.string()}), vectors.operations),
         }
 

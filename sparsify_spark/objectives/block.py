@@ -14,7 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from sparsify_spark.arrays import Array, offsets_of, padded
+from sparsify_spark.arrays import Array, indicator, offsets_of, padded
+
+_SHORT = 40  # in lists of up to so many entries, comparing each with the others is quicker than sorting
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -85,29 +87,33 @@ class Block(ABC):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SparseBlock(Block):
-    """Record i owns the entries offsets[i]:offsets[i+1], in element order, each element at most once."""
+    """Record i owns the entries offsets[i]:offsets[i+1], each element at most once."""
 
     offsets: Array
 
     @classmethod
     def from_lists(cls, n: int, weights: Array, widths: Array, elements: Array, values: Array | None) -> SparseBlock:
-        """Sort each list. An element that repeats within a list counts once, with its largest value."""
-        bits = max(n - 1, 0).bit_length()
-        kind: Any = np.int32 if len(widths) << bits < 2**31 else np.int64  # narrow keys sort twice as fast
-        keys = np.repeat(np.arange(len(widths), dtype=kind) << bits, widths) | elements.astype(kind, copy=False)
-        if (keys[1:] <= keys[:-1]).any():
-            if values is None:
-                keys.sort()
-            else:
-                order = np.argsort(keys)
-                keys, values = keys[order], values[order]
-            first = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
-            keys, values = keys.take(first), None if values is None else np.maximum.reduceat(values, first)
-        records, elements = (keys >> bits).astype(np.intp), (keys & (1 << bits) - 1).astype(np.intp)
-        offsets = offsets_of(np.bincount(records, minlength=len(widths)))
-        values = np.ones(len(keys)) if values is None else values
-        block = cls(n=n, weights=weights, offsets=offsets, elements=elements, values=values)
-        vars(block)["records"] = records  # as the cached property would give them
+        """An element that repeats within a list counts once, with its largest value."""
+        records, widest = np.repeat(np.arange(len(widths)), widths), int(widths.max(initial=0))
+        if values is None and widest <= _SHORT:
+            if len(repeats := _repeats(records, elements, widest)):
+                widths, first = (
+                    widths - np.bincount(records[repeats], minlength=len(widths)),
+                    ~indicator(repeats, len(records)),
+                )
+                records, elements = records[first], elements[first]
+        else:
+            records, elements, values = _in_order(records, elements, values, n)
+            widths = np.bincount(records, minlength=len(widths))
+        values = np.ones(len(records)) if values is None else values
+        block = cls(
+            n=n,
+            weights=weights,
+            offsets=offsets_of(widths),
+            elements=elements.astype(np.intp, copy=False),
+            values=values,
+        )
+        vars(block).update(records=records, widths=widths)  # as the cached properties would give them
         return block
 
     @classmethod
@@ -198,17 +204,51 @@ class SparseBlock(Block):
     def only(self, mask: Array) -> SparseBlock:
         return self.where(self.by_element(mask))
 
+    def in_order(self) -> SparseBlock:
+        """With each record's entries in the order of the elements, as they are stored."""
+        return self._with(np.argsort(self.records * self.n + self.elements, kind="stable"), self.offsets)
+
     def sparse(self) -> SparseBlock:
         return self if self.values.all() else self.where(self.values > 0)
 
     def where(self, keep: Array) -> SparseBlock:
         """The same records, with the masked entries alone."""
-        return self._with(np.flatnonzero(keep), offsets_of(keep)[self.offsets])
+        entries = np.flatnonzero(keep)
+        records = self.records.take(entries)
+        widths = np.bincount(records, minlength=len(self))
+        block = self._with(entries, offsets_of(widths))
+        vars(block).update(records=records, widths=widths)
+        return block
 
     def _with(self, entries: Array, offsets: Array) -> SparseBlock:
         distances = None if self.distances is None else self.distances[entries]
         elements, values = self.elements[entries], self.values[entries]
         return replace(self, offsets=offsets, elements=elements, values=values, distances=distances)
+
+
+def _repeats(records: Array, elements: Array, widest: int) -> Array:
+    """The entries whose element came earlier in their list."""
+    hashes = records.astype(np.uint32) * np.uint32(0x9E3779B1) + elements.astype(np.uint32)
+    repeats = [np.zeros(0, dtype=np.intp)]
+    for gap in range(1, widest):
+        alike = np.flatnonzero(hashes[gap:] == hashes[:-gap])
+        repeats.append(alike[records[alike] == records[alike + gap]] + gap)
+    return np.flatnonzero(indicator(np.concatenate(repeats), len(records)))
+
+
+def _in_order(records: Array, elements: Array, values: Array | None, n: int) -> tuple[Array, Array, Array | None]:
+    bits = max(n - 1, 0).bit_length()
+    keys = records << bits | elements
+    if (keys[1:] > keys[:-1]).all():
+        return records, elements, values
+    if values is None:
+        keys.sort(kind="stable")  # they are nearly in order, which makes the default sort five times slower
+    else:
+        order = np.argsort(keys, kind="stable")
+        keys, values = keys[order], values[order]
+    first = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
+    keys, values = keys.take(first), None if values is None else np.maximum.reduceat(values, first)
+    return keys >> bits, keys & (1 << bits) - 1, values
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

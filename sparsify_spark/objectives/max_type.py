@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsify_spark.arrays import Array
-from sparsify_spark.objectives.block import Block
+from sparsify_spark.objectives.block import Block, SparseBlock
 from sparsify_spark.objectives.family import Running
 
 
@@ -46,4 +46,6 @@ class Coverage(FacilityLocation):
         return (distances <= radius).astype(float)
 
     def state(self, block: Block, chosen: Array) -> Array:
+        if isinstance(block, SparseBlock) and chosen.all() and block.values.all():
+            return (block.widths > 0).astype(float)
         return (block.record_sum(block.values * chosen) > 0).astype(float)  # a sum is far quicker than a maximum

@@ -56,7 +56,7 @@ def noted(figures: Figures, note: Note) -> bool:
 def _tallied(
     term: Term, visit: Visit, known: pa.Array, closed: bool, vectors: Vectors, stream: Stream
 ) -> Iterator[pa.RecordBatch]:
-    tally = Tally(Numbering(known, closed=closed), vectors)
+    tally = Tally(Numbering(known, closed=closed, gaps=True), vectors)
     for batch in stream:
         for _, block in term.blocks(batch, tally.numbering):
             visit(block, tally)

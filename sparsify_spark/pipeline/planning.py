@@ -117,7 +117,8 @@ class Planner:
             curve = self._curve(samplers)
             kappa = curve.kappa_for(curve.size, request.size) if request.size else kappa
             guarantee = Guarantee(kappa, request.delta, summary.log_sets(request.k))
-            guards.check_memory(curve, guarantee, request.driver_limit_mb)
+            floor_may_help = summary.method is Method.SINGLETONS and not summary.floor
+            guards.check_memory(curve, guarantee, request.driver_limit_mb, floor_may_help=floor_may_help)
         return kappa
 
     def _curve(self, samplers: Sequence[Sampler]) -> SizeCurve:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsify_spark.arrays import Array, padded
-from sparsify_spark.objectives.block import Block, DenseBlock
+from sparsify_spark.objectives.block import Block, DenseBlock, SparseBlock
 from sparsify_spark.objectives.nearby import NearbyBlock
 
 NOBODY = -1
@@ -38,8 +38,12 @@ class Serving:
     @classmethod
     def of(cls, block: Block, ranks: Array, radius: float | None) -> Serving:
         own = block.only(ranks > 0)
+        last = len(ranks) + 1.0
+        if own.distances is None and isinstance(own, SparseBlock) and (own.values == 1).all():  # all members tie
+            places = (last - 1 - own.record_max(own.by_element(last - ranks), empty=last)).astype(np.intp)
+            return cls(own, places, np.full(len(own), np.inf), own.widths)
         scores = own.values if own.distances is None else -own.distances
-        best, last = own.record_max(scores, empty=-np.inf), len(ranks) + 1.0
+        best = own.record_max(scores, empty=-np.inf)
         earliest = last - own.record_max((scores == own.by_record(best)) * (last - own.by_element(ranks)))
         reaching = own.record_sum(within_reach(own, radius))
         distances = np.full(len(own), np.inf) if own.distances is None else -best

@@ -87,7 +87,7 @@ class Figures:
     """The combined tallies."""
 
     def __init__(self, reduced: Reduced) -> None:
-        self._figures, self._others = reduced.figures, reduced.others
+        self._figures, self.others = reduced.figures, reduced.others
         self.labels: Sequence[str] = reduced.others["element"].to_pylist()  # of the elements that were not known
         self.unlisted = reduced.count - len(self.labels)  # how many more there are, with lower first vectors
 
@@ -104,12 +104,12 @@ class Figures:
 
     def of_others(self, name: str) -> Array:
         """In the order of `labels`."""
-        return to_numpy(self._others[name])
+        return to_numpy(self.others[name])
 
     def vector(self, name: str, ground: GroundSet, *, maxima: bool = False) -> Array:
         """The ground set starts with the elements that the pass knew."""
         vector = self.table(name, len(ground), "most" if maxima else "value")
-        if name in self._others.column_names and len(self._others):
-            places = pc.index_in(self._others["element"], ground.array)
-            vector[to_numpy(places.drop_null())] = to_numpy(self._others[name].filter(places.is_valid()))
+        if name in self.others.column_names and len(self.others):
+            places = pc.index_in(self.others["element"], ground.array)
+            vector[to_numpy(places.drop_null())] = to_numpy(self.others[name].filter(places.is_valid()))
         return vector

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import pyarrow as pa
 
 from sparsify_spark import elements
 from sparsify_spark.arrays import Array, inverse
 from sparsify_spark.elements import GroundSet, too_many_elements
 from sparsify_spark.engines.dataset import Dataset, Vectors
-from sparsify_spark.errors import InputError
+from sparsify_spark.errors import InputError, some
 from sparsify_spark.objectives.block import Block, SparseBlock
 from sparsify_spark.objectives.reach import SPREAD, ReachFirst
 from sparsify_spark.pipeline.passes import check_not_empty, count_skipped, noted, reduce_blocks
@@ -60,15 +60,17 @@ def first_pass(
     lacking = any(map(_lacks_distances, inputs, found))
     everyone_first = lacking and len(inputs) == 1 and not bonus
     by_element, dropped = found, None
-    if any(figures.unlisted for figures in found) or len(labels) > elements.MAX_ELEMENTS:
-        if not may_drop or everyone_first:
-            raise too_many_elements()
+    if not any(figures.unlisted for figures in found) and len(labels) <= elements.MAX_ELEMENTS:
+        ground = _ground(inputs, found, labels, bonus)
+    elif may_drop and not everyone_first:
+        count = max(len(labels), *(len(figures.labels) + figures.unlisted for figures in found))
         labels, largest = _largest(found, {*bonus, *required})
-        count = max(len(figures.labels) + figures.unlisted for figures in found) - len(labels)
-        dropped = Dropped(max(count, 1), largest, sum(figures.sum("whole") for figures in found), unreachable)
-    ground = _ground(inputs, found, labels | set(required if dropped else ()), bonus)
-    if dropped and (len(inputs) > 1 or len(ground) > len(labels)):  # some of their totals did not reach the driver
-        by_element = [_reduced(dataset, ground) for dataset in inputs]
+        ground = _ground(inputs, found, labels, {*bonus, *required})
+        dropped = Dropped(count - len(ground), largest, sum(figures.sum("whole") for figures in found), unreachable)
+        if len(inputs) > 1 or len(ground) > len(labels):  # some of their totals did not reach the driver
+            by_element = [_reduced(dataset, ground) for dataset in inputs]
+    else:
+        raise too_many_elements()
     censuses = list(map(partial(_census, ground), found, by_element))
     bonus = {ground.spelled(label): value for label, value in bonus.items()}
     summary = Summary(
@@ -79,6 +81,10 @@ def first_pass(
         bonus=np.array([bonus.get(label, 0.0) for label in ground.labels]) if bonus else None,
         dropped=dropped,
     )
+    if dropped and (
+        absent := [one for one in required if not summary.singletons[ground.position[ground.spelled(one)]]]
+    ):
+        warn(f"--require names elements for which no record has a value: {some(absent)}.")
     if everyone_first:
         summary, censuses = _reach_first(inputs[0], found[0], summary, censuses[0])
     elif lacking:
@@ -132,23 +138,21 @@ def _reduced(dataset: Dataset, only: GroundSet | None = None) -> Figures:
 
 def _largest(found: Sequence[Figures], wanted: set[str]) -> tuple[set[str], float]:
     """As many labels as leave room for the wanted ones, and a total that no other element exceeds."""
-    totals: dict[str, float] = defaultdict(float)
-    for figures in found:
-        for label, total in zip(figures.labels, figures.of_others("total").tolist(), strict=True):
-            totals[label] += total
-    ranked = sorted(totals, key=lambda label: (-totals[label], label))
+    listed = pa.concat_tables(figures.others.select(["element", "total"]) for figures in found)
+    totals = listed.group_by("element", use_threads=False).aggregate([("total", "sum")])
+    ranked = totals.sort_by([("total_sum", "descending"), ("element", "ascending")])
     room = max(elements.MAX_ELEMENTS - len(wanted), 1)
     unlisted = [float(figures.of_others("total").min()) for figures in found if figures.unlisted]
-    first_out = totals[ranked[room]] if len(ranked) > room else 0.0
-    return set(ranked[:room]), first_out + sum(unlisted) if len(found) > 1 else first_out
+    first_out = ranked["total_sum"][room].as_py() if len(ranked) > room else 0.0
+    return set(ranked["element"][:room].to_pylist()), first_out + (sum(unlisted) if len(found) > 1 else 0.0)
 
 
-def _ground(inputs: Sequence[Dataset], found: Sequence[Figures], labels: set[str], bonus: Collection[str]) -> GroundSet:
+def _ground(inputs: Sequence[Dataset], found: Sequence[Figures], labels: set[str], named: Collection[str]) -> GroundSet:
     declared = [dataset.term.candidates.ground for dataset in inputs if dataset.term.candidates]
     text = any(noted(figures, Note.TEXT_ELEMENTS) for figures in found) or any(ground.text for ground in declared)
     decimals = any(noted(figures, Note.DECIMAL_ELEMENTS) for figures in found) or any(g.decimals for g in declared)
     ground = GroundSet.of(labels, text=text, decimals=decimals)
-    return GroundSet.of(labels.union(map(ground.spelled, bonus)), text=text, decimals=decimals) if bonus else ground
+    return GroundSet.of(labels.union(map(ground.spelled, named)), text=text, decimals=decimals) if named else ground
 
 
 def _census(ground: GroundSet, figures: Figures, by_element: Figures) -> Census:
@@ -191,7 +195,7 @@ def _visit(term: Term, block: Block, tally: Tally) -> None:
     tally.add("records", len(block))
     tally.add("useful", np.count_nonzero(sums * weights))
     tally.add("entries", block.values.size)
-    tally.add("squared_widths", widths @ widths)
+    tally.add("squared_widths", np.square(widths, dtype=float).sum())
     tally.top("widest", widths.max())
     tally.top("heaviest", weights.max())
     count_unreachable(block, term.radius, tally)

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparsify_spark.arrays import Array
+from sparsify_spark.arrays import Array, padded
 from sparsify_spark.columns import to_numpy
 from sparsify_spark.labels import as_integers
 
@@ -17,9 +17,13 @@ _MANY_TEXTS = 200_000
 
 
 class Numbering:
-    """The known labels come first. Others get the next positions as they arrive, or UNKNOWN if it is closed."""
+    """The known labels come first. Others get the next positions as they arrive, or UNKNOWN if it is closed.
 
-    def __init__(self, known: pa.Array = NO_LABELS, *, closed: bool = False) -> None:
+    With `gaps`, some positions may go unused: for as long as all labels are small integers, each is its own position.
+    """
+
+    def __init__(self, known: pa.Array = NO_LABELS, *, closed: bool = False, gaps: bool = False) -> None:
+        self._seen = np.zeros(0, dtype=bool) if gaps and not len(known) else None
         self.known, self.closed, self._count = known, closed, len(known)
         small, numbers = _small(known)
         self._table = np.zeros(numbers.max(initial=0) + 2, dtype=np.int32)  # each number's position plus 1
@@ -49,6 +53,7 @@ class Numbering:
 
     def others(self) -> list[tuple[pa.Array, Array]]:
         """The labels that were not known, as integers and as texts, each with their positions."""
+        self._close_gaps()
         numbers = np.flatnonzero(self._table > len(self.known))
         texts = self._texts[self._known_texts :], self._text_positions[self._known_texts :]
         return [(pa.array(numbers), self._table[numbers] - 1), texts]
@@ -61,6 +66,11 @@ class Numbering:
         return found.tolist()
 
     def _of_numbers(self, numbers: Array) -> Array:
+        if self._seen is not None:
+            self._count = max(self._count, int(numbers.max(initial=-1)) + 1)
+            self._seen = padded(self._seen, self._count)
+            self._seen[numbers] = True
+            return numbers
         if self.closed:
             return self._table.take(numbers, mode="clip") - 1  # the last entry is never used
         if (size := int(numbers.max(initial=0)) + 1) > len(self._table):
@@ -78,6 +88,7 @@ class Numbering:
         """They are distinct."""
         if not len(texts):
             return np.zeros(0, dtype=np.int32)
+        self._close_gaps()
         places = to_numpy(pc.index_in(texts, self._texts).fill_null(UNKNOWN))
         positions, new = np.append(self._text_positions, UNKNOWN)[places], places == UNKNOWN
         if new.any() and not self.closed:
@@ -85,6 +96,11 @@ class Numbering:
             self._texts = pa.concat_arrays([self._texts, texts.filter(new)])
             self._text_positions = np.append(self._text_positions, positions[new])
         return positions
+
+    def _close_gaps(self) -> None:
+        """From here on the table gives the positions."""
+        if self._seen is not None:
+            self._table, self._seen = np.arange(1, len(self._seen) + 1, dtype=np.int32) * self._seen, None
 
     def _claim(self, count: int) -> Array:
         self._count += count

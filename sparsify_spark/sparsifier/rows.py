@@ -60,7 +60,7 @@ def rows_of(
         "cap": block.caps,
     }
     if points is None:
-        columns |= _entries(block.sparse(), distances=distances)
+        columns |= _entries(block.sparse().in_order(), distances=distances)
     else:
         columns["point"] = pa.LargeListArray.from_arrays(np.arange(len(points) + 1) * points.shape[1], points.ravel())
     arrays = [pa.nulls(len(block), f.type) if columns.get(f.name) is None else columns[f.name] for f in SCHEMA]
