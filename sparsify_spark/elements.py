@@ -127,7 +127,7 @@ class GroundSet:
             raise InputError(
                 f"{source} names elements that the sparsifier does not have: {some(unknown)}. "
                 f"Its elements are {some(self.labels)}."
-                + (" Rare ones were dropped; `run` keeps those in --require." if self.partial else "")
+                + (" It lacks some of the input's; `run` keeps those in --require." if self.partial else "")
             )
         return [self.position[label] for label in labels]
 

@@ -111,7 +111,9 @@ class ObjectiveOptions(TypedDict, total=False):
 class PointOptions(TypedDict, total=False):
     """Candidates, for the points shape"""
 
-    candidates: Annotated[Table, Option("FILE", "the elements and their coordinates", path=True)]
+    candidates: Annotated[
+        Table, Option("FILE", "the elements and their coordinates; without it, the records", path=True)
+    ]
     candidate_id: Annotated[str, Option("COL", "the id column of the candidates")]
     candidate_coords: Annotated[Names, Option("COLS", "their coordinate columns, if not named as in --coords")]
     metric: Annotated[str, Option("NAME", "haversine takes latitude, longitude and gives metres", METRICS)]

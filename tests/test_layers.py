@@ -7,7 +7,18 @@ from conftest import ROOT
 
 PACKAGE = ROOT / "sparsify_spark"
 LAYERS = ["cli", "display", "api", "options", "answers", "pipeline", "engines", "solve", "sparsifier", "records"]
-LAYERS += ["files", "objectives", "max_flow", "elements", "labels", "columns", "arrays", "progress", "errors"]
+LAYERS += [
+    "files",
+    "objectives",
+    "max_flow",
+    "elements",
+    "labels",
+    "columns",
+    "arrays",
+    "threads",
+    "progress",
+    "errors",
+]
 MODULES = [
     path.relative_to(PACKAGE)
     for path in sorted(PACKAGE.rglob("*.py"))

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from sparsify_spark.answers import representatives
 from sparsify_spark.answers.cuts import least, lower_bound
 from sparsify_spark.answers.describing import result_of
 from sparsify_spark.answers.limits import Limits
-from sparsify_spark.answers.proof import Goal, Proof
-from sparsify_spark.answers.question import Question
+from sparsify_spark.answers.proof import Goal, Proof, note_miss
+from sparsify_spark.answers.question import Question, Search
 from sparsify_spark.answers.result import Result
-from sparsify_spark.answers.selection import Search, described, solution_for
+from sparsify_spark.answers.selection import described, solution_for
 from sparsify_spark.engines.dataset import Dataset, engine_of, passes_over
 from sparsify_spark.errors import InputError
 from sparsify_spark.pipeline.certify import Measured, Worth, measure
@@ -27,16 +28,17 @@ from sparsify_spark.sparsifier.sample import Sample
 Facts = dict[str, Any]
 
 NO_TARGET = "--target tightens the bound on a monotone objective, and this one has no such bound. Leave it out."
-_STOPS = {
-    "max-passes": "--max-passes ran out",
-    "no-progress": "further passes would gain next to nothing",
-}
 
 
 def certified_answer(sample: Sample, inputs: Sequence[Dataset], question: Question, *, minimizing: bool) -> Result:
     """Solve on the sample, and certify that answer, or a better one that the passes find."""
     with gathering_warnings() as warnings:
-        if minimizing:
+        if sample.of_distances and not minimizing:
+            result = representatives.certified_answer(
+                sample, inputs[0], question.limits, question.search, question.goal
+            )
+            facts = {}
+        elif minimizing:
             result = least(sample, question.terminals)
             members = sample.summary.ground.indices(result.selected or [], "")
             facts = _of_minimum(sample, inputs, members, question, result.estimate)
@@ -64,6 +66,8 @@ def check_feasible(sample: Sample, members: list[int], question: Question) -> No
 
 def certified_set(sample: Sample, inputs: Sequence[Dataset], members: list[int], question: Question) -> Result:
     limits = question.limits
+    if sample.of_distances and not question.terminals.asked:
+        return representatives.certified_set(sample, inputs[0], members, limits, question.goal)
     if question.terminals.asked or not (sample.monotone or limits.bounded):
         return result_of(sample, members, **_of_minimum(sample, inputs, members, question, None))
     solution = Solution(members)
@@ -95,7 +99,7 @@ def _of_maximum(
         proof = Proof(sample, inputs, limits, solution, as_built=solved)
         stopped = proof.run(goal)
         found, best = proof.found, proof.best
-        _note_miss(goal, proof.ratio, stopped)
+        note_miss(goal, proof.ratio, stopped)
         facts = {
             "upper_bound": proof.upper_bound,
             "certified_ratio": proof.certified_ratio,
@@ -161,14 +165,9 @@ def _of_cheapest(found: Measured, limits: Limits, goal: Goal, proved: float | No
     ratio, stopped = floor / cost if cost else 1.0, None
     if goal.target:
         stopped = "target" if ratio >= goal.target else "no-progress"
-        _note_miss(goal, ratio, stopped)
+        note_miss(goal, ratio, stopped)
     return {"cost": cost, "lower_bound": floor, "certified_ratio": ratio, "stopped": stopped}
 
 
 def _misses(limits: Limits, value: float, whole: float) -> bool:
     return value < (limits.share or 0.0) * whole * (1 - 1e-9)
-
-
-def _note_miss(goal: Goal, ratio: float, stopped: str | None) -> None:
-    if stopped in _STOPS:
-        warn(f"The ratio is {ratio:.5f}, short of --target {goal.target:g}: {_STOPS[str(stopped)]}.")

@@ -14,7 +14,7 @@ from sparsify_spark.arrays import Array
 from sparsify_spark.engines.dataset import Dataset
 from sparsify_spark.objectives.reach import Penalised, ReachFirst, Service, best_served
 from sparsify_spark.pipeline.certify import Measured, Worth, measure
-from sparsify_spark.progress import step
+from sparsify_spark.progress import step, warn
 from sparsify_spark.solve.bounds import Bound, Revalued
 from sparsify_spark.solve.constraints import Constraints
 from sparsify_spark.solve.function import SetFunction
@@ -22,13 +22,22 @@ from sparsify_spark.solve.maximize import Solution
 from sparsify_spark.solve.tightening import Tightener
 from sparsify_spark.sparsifier.sample import Sample
 
-_PROGRESS = 0.02  # the least share of the gap that a pass must close
+PROGRESS = 0.02  # the least share of the gap that a pass must close
+_STOPS = {
+    "max-passes": "--max-passes ran out",
+    "no-progress": "further passes would gain next to nothing",
+}
 
 
 @dataclass(frozen=True)
 class Goal:
     target: float | None = None
     max_passes: int = 5
+
+
+def note_miss(goal: Goal, ratio: float, stopped: str | None) -> None:
+    if stopped in _STOPS:
+        warn(f"The ratio is {ratio:.5f}, short of --target {goal.target:g}: {_STOPS[str(stopped)]}.")
 
 
 @dataclass
@@ -82,7 +91,7 @@ class Proof:
                 proposed = [one.tightener.next_pass(one.slopes, members) for one in self._ceilings]
                 rivals = [rival for _, sets in proposed for rival in sets] if self._as_built else []
                 self._pass([members, *rivals], [[bound] for bound, _ in proposed])
-            if self.ratio - before < _PROGRESS * (1 - before) and self._own.tightener.has_narrowed:
+            if self.ratio - before < PROGRESS * (1 - before) and self._own.tightener.has_narrowed:
                 break
         else:
             return "target" if self.ratio >= goal.target else "max-passes"

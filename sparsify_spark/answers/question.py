@@ -7,7 +7,13 @@ from dataclasses import dataclass
 from sparsify_spark.answers.cuts import Terminals
 from sparsify_spark.answers.limits import Limits
 from sparsify_spark.answers.proof import Goal
-from sparsify_spark.answers.selection import Search
+
+
+@dataclass(frozen=True)
+class Search:
+    optimizer: str = "swaps"
+    seed: int = 0
+    time_limit: float | None = None
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,8 @@ class Result:
 
     # The set
     selected: list[Id] | None = None
+    coordinates: list[list[float]] | None = None
+    numbering: str | None = None
     gains: list[float] | None = None
     estimate: float | None = None
     protected: bool | None = None
@@ -55,6 +57,7 @@ class Result:
     delta: float
     protected_size: int | None
     floor: float | None = None
+    candidate_pool: int | None = None
     elements_kept: int | None = None
     lossless: bool
     worst_singleton_error: float

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from sparsify_spark.answers import wording
 from sparsify_spark.answers.describing import function_of, result_of
 from sparsify_spark.answers.limits import Limits
+from sparsify_spark.answers.question import Search
+from sparsify_spark.answers.representatives import Answer
 from sparsify_spark.answers.result import Result
 from sparsify_spark.answers.trips import shortened
 from sparsify_spark.errors import InputError
@@ -28,14 +29,9 @@ NOT_MAXIMISED = "A cut is minimised, and takes no -k or other limit. Use `minimi
 UNBOUNDED = "Nothing limits the selection. Give -k, or --costs and --budget, or --groups, or --share."
 
 
-@dataclass(frozen=True)
-class Search:
-    optimizer: str = "swaps"
-    seed: int = 0
-    time_limit: float | None = None
-
-
 def selection(sample: Sample, limits: Limits, search: Search) -> Result:
+    if sample.of_distances:
+        return Answer(sample, limits, search).solve().selection()
     return described(sample, limits, search, solution_for(sample, limits, search))
 
 
@@ -66,6 +62,7 @@ def described(sample: Sample, limits: Limits, search: Search, solution: Solution
         if solution.ratio and not obstacle:
             approximation = _approximation(sample, constraints, solution.ratio, members)
         guarantee = wording.of_maximum(sample, solution, approximation, obstacle)
+    guarantee += wording.of_pool(sample)
     gains = gains_in_order(function, members)
     _note_dropped(sample, limits, constraints, gains)
     return result_of(

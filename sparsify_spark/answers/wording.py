@@ -5,6 +5,7 @@ import math
 from sparsify_spark.solve.maximize import Solution
 from sparsify_spark.sparsifier.sample import Sample
 
+NUMBERING = "There is no --id, so the records are numbered from 0, in the order in which they were read."
 TOLERANCE = 1e-6  # a smaller gap is the solver's own, and not for lack of time
 
 
@@ -15,13 +16,38 @@ def at_least(share: float) -> str:
 
 def promise(sample: Sample) -> str:
     """What the sparsifier guarantees."""
+    return _promise(sample) + of_pool(sample)
+
+
+def of_pool(sample: Sample) -> str:
+    pool = sample.summary.pool
+    if not pool or pool.among == sample.n:
+        return ""
+    whole = f"{pool.among:,} {'records' if pool.own else 'candidates'}"
+    return f" Every bound and the ε speak of a pool of {sample.n:,} candidates alone, and not of all {whole}."
+
+
+def of_representatives(sample: Sample, ratio: float) -> str:
+    """`ratio` is a bound on the sample's least distance, over the set's."""
+    if sample.lossless and ratio:
+        return f"No feasible set has under {at_least(ratio)} of this mean distance.{of_pool(sample)}"
+    return promise(sample)
+
+
+def _promise(sample: Sample) -> str:
     if sample.lossless:
         return "Every record that matters was kept, so the estimate of any set is its exact value."
     if sample.eta >= 1:
-        return "The sample is too small to guarantee its estimates."
+        return (
+            "The sample is too small to guarantee its estimates."
+            + " Certified figures are exact." * sample.of_distances
+        )
     sets = "every set" if sample.k is None else f"every set of at most {sample.k} elements"
     if (listed := sample.summary.listed) is not None and not listed.all():
         sets = f"each of the {listed.sum():,} sets within the build's limits"
+    if sample.of_distances:
+        error = f"{100 * sample.eta:.3g}% of the exact one, or of {sample.summary.floor:,.6g} if that is more"
+        return f"{chance(sample)}, the estimated total distance of {sets} is within {error}."
     if sample.summary.dropped:
         sets += f" among the {sample.n:,} with the largest totals"
     claim = f"{chance(sample)}, the estimate of {sets} is within {100 * sample.eta:.3g}% of its exact value"

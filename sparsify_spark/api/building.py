@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 from sparsify_spark.answers.certificate import NO_TARGET, certified_answer
 from sparsify_spark.answers.question import Question
+from sparsify_spark.answers.representatives import NO_SHARE
 from sparsify_spark.answers.result import Result
 from sparsify_spark.answers.selection import NOT_MAXIMISED, UNBOUNDED
 from sparsify_spark.api.inputs import Inputs, new_inputs
 from sparsify_spark.api.questions import bonus_of, question_of
+from sparsify_spark.api.routes import sample_from
 from sparsify_spark.api.sparsifier import Sparsifier, Target
 from sparsify_spark.engines.dataset import Dataset
 from sparsify_spark.errors import InputError
-from sparsify_spark.labels import label_of
 from sparsify_spark.objectives.custom import is_custom
 from sparsify_spark.objectives.cuts import is_cut
 from sparsify_spark.options import BuildOptions, CheckOptions, RunOptions, checked
-from sparsify_spark.pipeline.build import build_sample
 from sparsify_spark.pipeline.guards import check_custom
 from sparsify_spark.progress import gathering_warnings
 from sparsify_spark.sparsifier.request import Sampling
@@ -73,9 +73,7 @@ class Build:
         return cls(Sampling.of(given), question_of(given), bonus, Target.of(given), new_inputs(data, spark, given))
 
     def sample(self, datasets: Sequence[Dataset]) -> Sample:
-        matroids = replace(self.question.limits, require=(), exclude=(), costs=None)  # the rest may change later
-        required = list(map(label_of, self.question.limits.require))
-        return build_sample(datasets, self.bonus, self.sampling, matroids.on, required)
+        return sample_from(datasets, self.bonus, self.sampling, self.question.limits)
 
 
 @dataclass(frozen=True)
@@ -95,6 +93,8 @@ class Run:
             if limits.bounded or limits.require or limits.exclude:
                 raise InputError(NOT_MAXIMISED)
             return cls(job, minimizing=True)
+        if limits.share and job.inputs.terms[0].picks_records and job.inputs.terms[0].is_p_median:
+            raise InputError(NO_SHARE)
         if not limits.bounded and all(family.monotone for family in families):
             raise InputError(UNBOUNDED)
         return cls(job, minimizing=not limits.bounded)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from sparsify_spark.api.questions import bonus_of
 from sparsify_spark.engines.choice import Engine
@@ -60,9 +63,10 @@ class Inputs:
 
 
 def new_inputs(data: Any, spark: Any, given: Options) -> Inputs:
-    return Inputs.of(
-        [_new_term(*term) for term in _term_options(data, given, first="objective" in given)], spark, given
-    )
+    pairs = [_new_term(*term) for term in _term_options(data, given, first="objective" in given)]
+    if any(term.picks_records for term, _ in pairs) and (len(pairs) > 1 or "bonus" in given):
+        raise InputError("In a mixture, or with --bonus, --coords needs --candidates.")
+    return Inputs.of(pairs, spark, given)
 
 
 def stored_inputs(sample: Sample, data: Any, spark: Any, given: Options) -> Inputs:
@@ -79,7 +83,9 @@ def stored_inputs(sample: Sample, data: Any, spark: Any, given: Options) -> Inpu
     if len(wanted) != count:
         raise InputError(f"The sparsifier has {count} terms. Give each one's input in `terms`, as for `build`.")
     stored = zip(sample.terms, sample.reading, wanted, strict=True)
-    return Inputs.of([_stored_term(term, reading, *own) for term, reading, own in stored], spark, given)
+    return Inputs.of(
+        [_stored_term(term, reading, *own, bool(sample.summary.pool)) for term, reading, own in stored], spark, given
+    )
 
 
 def objectives_in(given: Options) -> list[Any]:
@@ -122,14 +128,17 @@ def _new_term(data: Any, options: Options) -> tuple[Term, Source]:
     shape = Shape.of(_with_defaults(options, source, family))
     candidates = None
     if shape.coords:
-        refuse([f"--coords needs {flag(key)}." for key in _POINT_OPTIONS if key not in options])
-        candidates = _candidates(options, options["metric"], shape, source.layout)
+        refuse(["--coords needs --metric."] * ("metric" not in options))
+        if "candidates" in options:
+            candidates = _candidates(options, options["metric"], shape, source.layout)
+        else:
+            candidates = _own_candidates(options, family, shape)
     else:
         refuse([f"{flag(key)} goes with --coords." for key in (*_POINT_OPTIONS, "candidate_coords") if key in options])
     return Term(family, shape, options.get("radius"), options.get("coefficient", 1.0), candidates), source
 
 
-def _stored_term(term: Term, reading: Options, data: Any, options: Options) -> tuple[Term, Source]:
+def _stored_term(term: Term, reading: Options, data: Any, options: Options, pooled: bool) -> tuple[Term, Source]:
     """A sparsifier's term on an input that is read as the build's was, except where the options say otherwise."""
     _check_same_objective(term, options)
     source = Source.of(data, options.get("table"))
@@ -147,7 +156,7 @@ def _stored_term(term: Term, reading: Options, data: Any, options: Options) -> t
         raise InputError(f"--coords names {len(restated.coords)} columns, unlike the sparsifier's. Give as many.")
     if term.candidates and "candidates" in options and "candidate_id" in options:
         given = _candidates(options, term.candidates.metric, restated, source.layout)
-        if not given.same_as(term.candidates):
+        if not (given.holds if pooled else given.same_as)(term.candidates):
             raise InputError("--candidates are not those that the sparsifier was built with. Leave them out.")
     return replace(term, shape=restated), source
 
@@ -177,6 +186,8 @@ def _in_the_builds_format(source: Source, stated: str | None, built: str | None)
 def _with_defaults(options: Options, source: Source, family: Family) -> Options:
     """The formats without a header need no column options."""
     kind = source.layout.format
+    if source.is_matrix and "metric" in options and not options.keys() & set(SHAPES):
+        return {"coords": "point", **options}
     if kind == "baskets":
         return {"items": "items", **options}
     if kind == "hmetis":
@@ -190,6 +201,22 @@ def _with_defaults(options: Options, source: Source, family: Family) -> Options:
     return {"id": "source", "element": "target", **options}
 
 
+def _own_candidates(options: Options, family: Family, shape: Shape) -> Candidates:
+    faults = [f"{flag(key)} goes with --candidates." for key in ("candidate_id", "candidate_coords") if key in options]
+    if family.name != "facility-location" and not (family.monotone and ("radius" in options or family.needs_radius)):
+        faults.append("--coords needs --candidates, except for facility-location, and for coverage with a --radius.")
+    if options["metric"] == "haversine" and len(shape.coords) > 2:
+        faults.append("haversine takes two coordinates. Give --coords LATITUDE,LONGITUDE.")
+    refuse(faults)
+    dimensions = 2 if options["metric"] == "haversine" else len(shape.coords) * (len(shape.coords) > 1)
+    return Candidates.to_come(options["metric"], dimensions)
+
+
 def _candidates(options: Options, metric: str, shape: Shape, layout: Layout) -> Candidates:
     names = split_names(options.get("candidate_coords", shape.coords))
-    return read_candidates(options["candidates"], options["candidate_id"], names, metric, layout, len(shape.coords))
+    given = options["candidates"]
+    is_matrix = isinstance(given, np.ndarray) or (
+        isinstance(given, str | os.PathLike) and format_by_name(os.fspath(given)) == "npy"
+    )
+    refuse(["--candidates needs --candidate-id."] * (not is_matrix and "candidate_id" not in options))
+    return read_candidates(given, options.get("candidate_id", "row"), names, metric, layout, len(shape.coords))

@@ -9,8 +9,7 @@ from typing import Any
 from sparsify_spark.answers.cuts import Terminals
 from sparsify_spark.answers.limits import Limits
 from sparsify_spark.answers.proof import Goal
-from sparsify_spark.answers.question import Question
-from sparsify_spark.answers.selection import Search
+from sparsify_spark.answers.question import Question, Search
 from sparsify_spark.errors import InputError, flag, refuse
 from sparsify_spark.files.layout import Layout
 from sparsify_spark.files.names import split_ids

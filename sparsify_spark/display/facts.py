@@ -40,10 +40,14 @@ def out_of_reach(result: Result) -> str:
     return f"; records that the set does not reach: {result.unreached:,}" if result.unreached else ""
 
 
+def _rivals(result: Result) -> str:
+    return "feasible set from the pool" if result.candidate_pool else "feasible set"
+
+
 def distance_proof(result: Result) -> str:
     assert result.mean_distance_bound is not None
     assert result.distance_ratio is not None
-    rivals = "feasible set that serves as much" if result.unreached else "feasible set"
+    rivals = _rivals(result) + (" that serves as much" if result.unreached else "")
     bound = distance(result.mean_distance_bound, result.distance_unit, result.mean_distance)
     return (
         f"no {rivals} has less than {bound}, which is {at_least(result.distance_ratio)} of that{out_of_reach(result)}"
@@ -69,7 +73,7 @@ def facts_of(result: Result) -> list[tuple[str, str]]:
     if r.estimate is not None:
         lines.append(("Estimate", figure(r.estimate)))
     if r.upper_bound is not None and r.certified_ratio is not None:
-        best = f"no feasible set is worth more than {figure(r.upper_bound)}{out_of_reach(r)}"
+        best = f"no {_rivals(r)} is worth more than {figure(r.upper_bound)}{out_of_reach(r)}"
         name = "Certificate" if r.distance_ratio is None else "In value"
         lines.append((name, f"at least {at_least(r.certified_ratio)} of the best: {best}"))
     if r.stopped:
@@ -84,11 +88,15 @@ def facts_of(result: Result) -> list[tuple[str, str]]:
     epsilon = "no ε" if r.epsilon is None else f"ε = {r.epsilon:.3g}"
     lines.append(("Sparsifier", f"{kept}, {r.elements:,} elements, {r.objective}"))
     lines.append(("Sampling", f"{epsilon}, δ = {r.delta:g}, κ = {figure(r.kappa)}, seed {r.seed}"))
-    if r.floor is not None:
+    if r.candidate_pool:
+        lines.append(("Candidates", f"a pool of {r.candidate_pool:,}; the bounds and ε speak of those alone"))
+    if r.numbering:
+        lines.append(("Numbers", r.numbering))
+    if r.floor is not None and r.epsilon is not None:
         among = f", among the {r.elements_kept:,} elements with the largest totals" if r.elements_kept else ""
         lines.append(("Protects", f"the best sets{among}: an error is relative to {figure(r.floor)} at least"))
     if r.batches is not None:
-        lines.append(("Self-check", f"the worst element's total is off by {r.worst_singleton_error:.2%}"))
+        lines.append(("Self-check", f"the worst checked total is off by {r.worst_singleton_error:.2%}"))
         if len(r.batches) > 1:
             lines.append(("Batches", f"{len(r.batches):,}"))
     if r.skipped_rows:

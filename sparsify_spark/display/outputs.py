@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
-from sparsify_spark.answers.describing import function_of, inspection
+from sparsify_spark.answers.describing import inspection
 from sparsify_spark.answers.result import Result
 from sparsify_spark.api.minimizing import minimize
 from sparsify_spark.api.selecting import select
@@ -63,7 +63,7 @@ def report(
         elif not isinstance(result, Result):
             result = _restored(sample, _json_of(result))
     members = sample.summary.ground.indices(result.selected or [], "The result")
-    _write(file, render(sample, function_of(sample), members, result).encode())
+    _write(file, render(sample, members, result).encode())
     return result
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, StrictUndefined
 
+from sparsify_spark.answers.describing import function_of
 from sparsify_spark.answers.result import Result
 from sparsify_spark.answers.wording import at_least, promise
 from sparsify_spark.display import charts
@@ -21,9 +22,9 @@ from sparsify_spark.sparsifier.sample import Sample
 _MOST_ROWS = 200
 
 
-def render(sample: Sample, function: SetFunction, members: list[int], result: Result) -> str:
+def render(sample: Sample, members: list[int], result: Result) -> str:
     cut = not sample.monotone and result.gains is None
-    gains = [] if cut else result.gains or gains_in_order(function, members)
+    gains = [] if cut or not members else result.gains or gains_in_order(function_of(sample), members)
     columns = pick_columns(result, gains, _MOST_ROWS)
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {"figure": figure, "distance": distance, "at_least": at_least, "count": "{:,}".format}
@@ -33,10 +34,11 @@ def render(sample: Sample, function: SetFunction, members: list[int], result: Re
         chosen=len(members),
         headings=list(columns),
         picks=_picks(result, gains, columns),
-        sides=_sides(sample, function, members) if cut else [],
+        sides=_sides(sample, function_of(sample), members) if cut else [],
         growth=_growth(result, gains),
         importance=charts.importance(sample),
         map=charts.site_map(sample, members),
+        checked="the estimate of a rough solution" if sample.of_distances else "each single element’s estimate",
         promise=promise(sample),
         facts=[(name, text) for name, text in facts_of(result) if name not in ("Guarantee", "Self-check")],
         p_median=is_p_median(result),

@@ -21,6 +21,9 @@ def pick_columns(result: Result, gains: Sequence[float], most: int) -> dict[str,
         columns["estimate"] = [figure(total, totals[-1]) for total in totals[:most]]
         if so_far:
             columns["mean distance so far"] = [distance(mean, result.distance_unit, so_far[-1]) for mean in so_far]
+    if result.coordinates:
+        points = result.coordinates[:most]
+        columns["at"] = [", ".join([*(f"{x:.7g}" for x in point[:3]), *["…"] * (len(point) > 3)]) for point in points]
     if served:
         columns["serves"] = [f"{member['share']:.2%}" for member in served]
     if any(member["alone"] for member in served) and len(served) > 1:

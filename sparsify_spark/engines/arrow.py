@@ -6,23 +6,21 @@ so a user's objective works wherever it was defined.
 
 from __future__ import annotations
 
-import os
 import threading
 import uuid
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from itertools import chain
 from typing import TypeVar
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from threadpoolctl import threadpool_limits
 
+from sparsify_spark.columns import to_numpy
 from sparsify_spark.engines.combining import Combiner
-from sparsify_spark.engines.dataset import NO_VECTORS, Collected, Dataset, Reduced, Task, Vectors
+from sparsify_spark.engines.dataset import CONTENDERS, NO_VECTORS, Collected, Dataset, Reduced, Task, Vectors
 from sparsify_spark.errors import InputError
 from sparsify_spark.files.location import Location
 from sparsify_spark.files.parts import Split, packed, splits_of
@@ -32,6 +30,7 @@ from sparsify_spark.records.reading import Reading
 from sparsify_spark.records.stream import Stream
 from sparsify_spark.records.term import Term
 from sparsify_spark.sparsifier.draws import Sieve
+from sparsify_spark.threads import cores, in_threads
 
 MAX_GROUPED_BYTES = 1 << 30  # of a long table's pairs; sorting them takes three times as much
 _SMALL_INPUT_BYTES = 32 << 20  # on disk: such an input is parsed once, and held for the later passes
@@ -72,6 +71,14 @@ class ArrowDataset(Dataset):
     def collect(self, task: Task, *, sieve: Sieve | None = None) -> Collected:
         found = chain.from_iterable(self._pass(lambda stream: list(task(stream))))
         return Collected([pa.table(batch) for batch in found])
+
+    def least(self, task: Task) -> pa.Table:
+        best = CONTENDERS.empty_table()
+        for batches in self._pass(lambda stream: list(task(stream))):
+            rows = pa.concat_tables([best, *(pa.table(batch).cast(CONTENDERS) for batch in batches)])
+            rows = rows.sort_by([(name, "ascending") for name in ("group", "score", "id")])
+            best = rows.take(np.unique(to_numpy(rows["group"]), return_index=True)[1])
+        return best
 
     def peek(self, task: Task) -> list[pa.Table]:
         reading = self.reading()
@@ -137,12 +144,7 @@ class ArrowDataset(Dataset):
         return list(chain.from_iterable(_in_threads(load, self._shares_of_splits(self.reading()))))
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _in_threads(work: Callable[[Iterable[pa.RecordBatch]], Found], shares: Sequence[Share]) -> Iterator[Found]:
-    """The results in order, so that sums come out the same on every run. Few wait at a time."""
     stopped = threading.Event()
 
     def batches(share: Share) -> Iterator[pa.RecordBatch]:
@@ -151,18 +153,7 @@ def _in_threads(work: Callable[[Iterable[pa.RecordBatch]], Found], shares: Seque
                 raise InterruptedError
             yield batch
 
-    waiting: deque[Future[Found]] = deque()
-    threads = min(cores(), len(shares)) or 1
-    with threadpool_limits(max(cores() // threads, 1), "blas"), ThreadPoolExecutor(threads) as pool:
-        try:
-            for share in shares:
-                waiting.append(pool.submit(work, batches(share)))
-                if len(waiting) > 2 * threads:
-                    yield waiting.popleft().result()
-            while waiting:
-                yield waiting.popleft().result()
-        finally:
-            stopped.set()
+    return in_threads(lambda share: work(batches(share)), shares, stopped.set)
 
 
 def _slices(batch: pa.RecordBatch) -> list[pa.RecordBatch]:

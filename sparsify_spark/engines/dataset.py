@@ -20,6 +20,7 @@ from sparsify_spark.sparsifier.draws import Sieve
 Task = Callable[[Stream], Iterable[pa.RecordBatch]]
 
 FIGURES = pa.schema({"name": pa.string(), "slot": pa.int64(), "value": pa.float64()})
+CONTENDERS = pa.schema({"group": pa.int64(), "score": pa.float64(), "id": pa.string(), "point": pa.list_(pa.float64())})
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,10 @@ class Dataset(ABC):
     @abstractmethod
     def collect(self, task: Task, *, sieve: Sieve | None = None) -> Collected:
         """Bring what the tasks give to the driver."""
+
+    @abstractmethod
+    def least(self, task: Task) -> pa.Table:
+        """Of the CONTENDERS that the tasks give, the one with the least score in each group, in the groups' order."""
 
     @abstractmethod
     def peek(self, task: Task) -> list[pa.Table]:

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from sparsify_spark.errors import InputError, some
 from sparsify_spark.files.listing import COMPRESSIONS, DataFile
 
-FORMATS = ("parquet", "orc", "csv", "tsv", "json", "jsonl", "xlsx", "baskets", "edges", "hmetis")
+FORMATS = ("parquet", "orc", "csv", "tsv", "json", "jsonl", "xlsx", "baskets", "edges", "hmetis", "npy")
 COLUMNAR = ("parquet", "orc")
 LINE_FORMATS = ("baskets", "edges", "hmetis")  # they have no header, so their columns have fixed names
-_SUFFIXES = {name: name for name in ("parquet", "orc", "csv", "json", "xlsx", "baskets", "edges")}
+_SUFFIXES = {name: name for name in ("parquet", "orc", "csv", "json", "xlsx", "baskets", "edges", "npy")}
 _SUFFIXES |= {"pq": "parquet", "tsv": "csv", "jsonl": "json", "ndjson": "json", "dat": "baskets", "hgr": "hmetis"}
-_MAGIC = {b"PAR1": "parquet", b"ORC": "orc"}
+_MAGIC = {b"PAR1": "parquet", b"ORC": "orc", b"\x93NUMPY": "npy"}
 
 
 def format_by_name(name: str) -> str | None:

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from sparsify_spark.errors import InputError, some
 from sparsify_spark.files.formats import format_by_name, format_of
 from sparsify_spark.files.layout import Layout
@@ -46,9 +48,8 @@ class Source:
             return cls(memory=data)
         paths = list(data) if isinstance(data, list | tuple) else [data]
         if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
-            raise InputError(
-                f"The input is a {type(data).__name__}. Give paths, or a Spark, pandas, Polars or Arrow table."
-            )
+            kind = type(data).__name__
+            raise InputError(f"The input is a {kind}. Give paths, an array, or a Spark, pandas, Polars or Arrow table.")
         return cls(paths=tuple(map(os.fspath, paths)))._listed()
 
     def _listed(self) -> Source:
@@ -73,6 +74,11 @@ class Source:
         elif self.paths:
             kind = kind or format_by_name(self.paths[0])
         return replace(self, layout=replace(layout, format=kind), where=where, skip_bad_rows=skip_bad_rows)
+
+    @property
+    def is_matrix(self) -> bool:
+        """Whether its columns have no names."""
+        return self.layout.format == "npy" or (isinstance(self.memory, np.ndarray) and not self.memory.dtype.names)
 
     @property
     def local(self) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,9 +10,9 @@ import numpy as np
 
 from sparsify_spark.arrays import Array
 from sparsify_spark.elements import GroundSet
+from sparsify_spark.objectives.cloud import Cloud
 
 METRICS = ("manhattan", "euclidean", "haversine", "cosine")
-EARTH_RADIUS = 6_371_008.8  # the mean radius, in metres
 MAX_DIMENSIONS = 16_384
 
 
@@ -24,39 +24,28 @@ class Candidates:
     coordinates: Array  # a row for each element of `ground`
     metric: str
 
+    @classmethod
+    def to_come(cls, metric: str, dimensions: int) -> Candidates:
+        """The records themselves, before any is read. With 0 dimensions, the records are to tell those too."""
+        return cls(GroundSet(()), np.zeros((0, dimensions)), metric)
+
+    @classmethod
+    def of(cls, labels: Sequence[str], coordinates: Array, metric: str, *, text: bool = False) -> Candidates:
+        """Of a label that repeats, the first counts."""
+        ground, places = GroundSet.of(labels, text=text), dict(zip(labels[::-1], range(len(labels))[::-1], strict=True))
+        return cls(ground, coordinates[[places[label] for label in ground.labels]], metric)
+
     def same_as(self, other: Candidates) -> bool:
-        return self.ground.labels == other.ground.labels and np.array_equal(self.coordinates, other.coordinates)
+        return len(self.ground) == len(other.ground) and self.holds(other)
+
+    def holds(self, other: Candidates) -> bool:
+        places = [self.ground.position.get(label, -1) for label in other.ground.labels]
+        return -1 not in places and np.array_equal(self.coordinates[places], other.coordinates)
 
     def distances(self, points: Array) -> Array:
         """A row for each candidate and a column for each point."""
-        if self.metric == "cosine":
-            distances = self.embedded @ self.embed(points).T
-            np.subtract(1.0, distances, out=distances)
-            return np.maximum(distances, 0.0, out=distances)
-
-        from scipy.spatial.distance import cdist
-
-        distances = cdist(self.embedded, self.embed(points), "cityblock" if self.metric == "manhattan" else "euclid")
-        return self.true_lengths(distances)
-
-    def true_lengths(self, lengths: Array) -> Array:
-        """From lengths between embedded points. Haversine's is the arc over a chord of the unit sphere."""
-        return 2 * EARTH_RADIUS * np.arcsin(np.minimum(lengths / 2, 1.0)) if self.metric == "haversine" else lengths
-
-    def embedded_length(self, distance: float) -> float:
-        if self.metric == "haversine":
-            return 2 * math.sin(min(distance / (2 * EARTH_RADIUS), math.pi / 2))
-        return distance
+        return Cloud.of(points, self.metric).to(self.cloud, by_column=True).T
 
     @cached_property
-    def embedded(self) -> Array:
-        return self.embed(self.coordinates)
-
-    def embed(self, points: Array) -> Array:
-        if self.metric == "cosine":
-            return points / np.linalg.norm(points, axis=1, keepdims=True)
-        if self.metric == "haversine":
-            latitude, longitude = np.radians(points).T
-            ring = np.cos(latitude)
-            return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
-        return points
+    def cloud(self) -> Cloud:
+        return Cloud.of(self.coordinates, self.metric)

@@ -10,11 +10,12 @@ import numpy as np
 
 from sparsify_spark.arrays import Array
 from sparsify_spark.objectives.block import SparseBlock
+from sparsify_spark.objectives.cloud import Cloud
 from sparsify_spark.objectives.distances import Candidates
 
 _LEAST_CANDIDATES = 200
 _MOST_DIMENSIONS = 6
-_MOST_DENSITY = 0.1  # the share of the candidates within one's own radius, past which comparing with all is faster
+MOST_DENSITY = 0.1  # the share of the candidates within one's own radius, past which comparing with all is faster
 _PAIRS = 500_000  # in one block
 _ROUNDING = 1 + 1e-9
 
@@ -32,26 +33,25 @@ class NearbyBlock(SparseBlock):
         return self.index.nearest(self.points, mask[self.places])
 
 
+def may_be_indexed(points: Cloud) -> bool:
+    return points.metric != "cosine" and points.embedded.shape[1] <= _MOST_DIMENSIONS
+
+
 class Index:
     def __init__(self, candidates: Candidates, radius: float) -> None:
-        self._candidates, self._reach = candidates, candidates.embedded_length(radius) * _ROUNDING
+        self._candidates, self._reach = candidates, candidates.cloud.embedded_length(radius) * _ROUNDING
         self._norm = 1 if candidates.metric == "manhattan" else 2
-        self._tree = _tree(candidates.embedded)
+        self._tree = _tree(candidates.cloud.embedded)
 
     @classmethod
     def of(cls, candidates: Candidates, radius: float | None) -> Index | None:
         """None where an index would not pay."""
-        count, dimensions = candidates.coordinates.shape
-        if (
-            radius is None
-            or candidates.metric == "cosine"
-            or count < _LEAST_CANDIDATES
-            or dimensions > _MOST_DIMENSIONS
-        ):
+        count = len(candidates.ground)
+        if radius is None or count < _LEAST_CANDIDATES or not may_be_indexed(candidates.cloud):
             return None
-        index, probes = cls(candidates, radius), candidates.embedded[:: count // 100]
+        index, probes = cls(candidates, radius), candidates.cloud.embedded[:: count // 100]
         neighbours = index._tree.query_ball_point(probes, index._reach, index._norm, return_length=True)
-        return index if neighbours.mean() <= _MOST_DENSITY * count else None
+        return index if neighbours.mean() <= MOST_DENSITY * count else None
 
     def blocks(self, points: Array, places: Array, n: int, weights: Array) -> Iterator[tuple[slice, NearbyBlock]]:
         """Their values are the distances. The points come in runs that grow or shrink to give about as many pairs."""
@@ -60,7 +60,7 @@ class Index:
         start, step = 0, max(8 * _PAIRS // len(places), 64)
         while start < len(points):
             rows = slice(start, min(start + step, len(points)))
-            own = self._candidates.embed(points[rows])
+            own = Cloud.of(points[rows], self._candidates.metric).embedded
             pairs = _tree(own).sparse_distance_matrix(self._tree, self._reach, self._norm, output_type="ndarray")
             matrix = coo_array((pairs["v"], (pairs["i"], places[pairs["j"]])), (len(own), n)).tocsr()
             yield (
@@ -70,7 +70,7 @@ class Index:
                     weights=weights[rows],
                     offsets=matrix.indptr.astype(np.int64),
                     elements=matrix.indices.astype(np.intp),
-                    values=self._candidates.true_lengths(matrix.data),
+                    values=self._candidates.cloud.true_lengths(matrix.data),
                     index=self,
                     points=own,
                     places=places,
@@ -81,8 +81,8 @@ class Index:
     def nearest(self, points: Array, among: Array) -> Array:
         if not among.any():
             return np.full(len(points), np.inf)
-        lengths, _ = _tree(self._candidates.embedded[among]).query(points, p=self._norm)
-        return self._candidates.true_lengths(lengths)
+        lengths, _ = _tree(self._candidates.cloud.embedded[among]).query(points, p=self._norm)
+        return self._candidates.cloud.true_lengths(lengths)
 
 
 def _tree(points: Array) -> Any:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timezone
 
+from sparsify_spark.arrays import Array
 from sparsify_spark.elements import GroundSet
 from sparsify_spark.engines.dataset import Dataset, engine_of, passes_over
 from sparsify_spark.errors import some
@@ -21,9 +22,8 @@ from sparsify_spark.progress import step, warn
 from sparsify_spark.solve.constraints import Constraints
 from sparsify_spark.solve.linear import most_elements
 from sparsify_spark.sparsifier.request import Sampling
-from sparsify_spark.sparsifier.rows import assemble, of_term
+from sparsify_spark.sparsifier.rows import assemble
 from sparsify_spark.sparsifier.sample import Batch, Sample
-from sparsify_spark.sparsifier.summary import Summary
 
 
 def build_sample(
@@ -44,7 +44,7 @@ def build_sample(
     if not protected.only_counts:
         request = replace(request, k=max(1, most_elements(protected)))  # the matroid's rank
     summary = with_method(summary, inputs, censuses, request, protected, seconds)
-    fingerprint = _fingerprint(inputs, summary, request.batch)
+    fingerprint = fingerprint_of(inputs, request.batch, summary.records, summary.ground.labels, summary.totals)
     samplers, kappa = Planner(inputs, request, fingerprint, required, seconds).plan(summary, censuses)
     summary = samplers[0].summary
     if alike := summary.ground.lookalikes():
@@ -52,8 +52,6 @@ def build_sample(
     with step("Pass 2: sampling", seconds, "sampling"):
         kept = [sampler.sample(kappa) for sampler in samplers]
 
-    created = datetime.now(timezone.utc).isoformat(timespec="seconds")
-    described = describe([dataset.source for dataset in inputs])
     skipped = sum(census.skipped for census in censuses)
     sample = Sample(
         terms=tuple(dataset.term for dataset in inputs),
@@ -63,22 +61,31 @@ def build_sample(
         delta=request.delta,
         k=request.k,
         seed=request.seed,
-        batches=(Batch(fingerprint, request.batch, created, described, summary.records, skipped, seconds),),
+        batches=(batch_of(inputs, request.batch, fingerprint, summary.records, skipped, seconds),),
         reading=tuple(dataset.source.reading() for dataset in inputs),
         spare=assemble(kept[0].spare, text_ids=kept[0].text_ids) if summary.reach else None,
     ).self_checked()
-    for sampler in samplers:
-        ids.check_unique(sampler.dataset.term, [of_term(sample.rows, sampler.index)])
-        if sample.breached:
+    if sample.breached:
+        for sampler in samplers:
             ids.search_for_repeats(sampler.dataset, sampler.draws(), summary.records)
     if sample.breached and sample.lossless:
         raise changed(f"an element's total differs by {sample.worst_error:.2g} of itself, with no sampling to blame")
     return replace(sample, engine=engine_of(inputs), passes=passes_over(inputs))
 
 
-def _fingerprint(inputs: Sequence[Dataset], summary: Summary, name: str | None) -> str:
+def fingerprint_of(
+    inputs: Sequence[Dataset], name: str | None, records: int, labels: Sequence[str], totals: Array
+) -> str:
     """Tells batches apart by their content and their files' names, wherever those files are kept."""
     sources = [(sorted(file.location.name for file in one.source.files), one.source.where) for one in inputs]
-    totals = [f"{total:.7g}" for total in summary.totals]  # the order of a sum changes its last digits
-    facts = (name, sources, summary.records, summary.ground.labels, totals)
-    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:32]
+    rounded = [f"{total:.7g}" for total in totals.tolist()]  # the order of a sum changes its last digits
+    return hashlib.sha256(json.dumps((name, sources, records, labels, rounded)).encode()).hexdigest()[:32]
+
+
+def batch_of(
+    inputs: Sequence[Dataset], name: str | None, fingerprint: str, records: int, skipped: int, seconds: dict[str, float]
+) -> Batch:
+    created = datetime.now(timezone.utc).isoformat(timespec="seconds")
+    return Batch(
+        fingerprint, name, created, describe([dataset.source for dataset in inputs]), records, skipped, seconds
+    )

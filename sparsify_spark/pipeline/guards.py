@@ -25,6 +25,10 @@ from sparsify_spark.sparsifier.size_curve import SizeCurve
 _CHECKED_RECORDS = 500
 
 
+class SampleTooLargeError(InputError):
+    """The driver could not hold it."""
+
+
 def check_memory(curve: SizeCurve, guarantee: Guarantee, limit_mb: int, *, floor_may_help: bool) -> None:
     needed = curve.memory(guarantee.kappa) / 2**20
     if needed <= limit_mb:
@@ -35,7 +39,7 @@ def check_memory(curve: SizeCurve, guarantee: Guarantee, limit_mb: int, *, floor
         [f"--epsilon {epsilon * 1.01:.3g}"] if epsilon else []
     )
     remedies += ["--protect best"] if floor_may_help else []
-    raise InputError(
+    raise SampleTooLargeError(
         f"The sample would hold about {curve.size(guarantee.kappa):,.0f} records and take {needed:,.0f} MB on the "
         f"driver, over the limit of {limit_mb:,} MB. Use {' or '.join(remedies)}, or raise --driver-limit-mb."
     )

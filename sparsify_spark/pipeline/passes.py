@@ -28,13 +28,15 @@ def reduce_blocks(
     *,
     closed: bool = False,
     vectors: Vectors = NO_VECTORS,
+    term: Term | None = None,
 ) -> Figures:
     """Show every block to `visit`, and combine the tallies.
 
-    The `known` elements are numbered first. With `closed`, the records are cut down to them.
+    The `known` elements are numbered first. With `closed`, the records are cut down to them. A `term` stands
+    in for the input's own.
     """
     labels = known.array if known else NO_LABELS
-    return Figures(dataset.reduce(partial(_tallied, dataset.term, visit, labels, closed, vectors), vectors))
+    return Figures(dataset.reduce(partial(_tallied, term or dataset.term, visit, labels, closed, vectors), vectors))
 
 
 def check_not_empty(found: Sequence[Figures]) -> None:
@@ -63,8 +65,13 @@ def _tallied(
         if tally.numbering.crowded:
             yield from tally.batches()
             tally = Tally(Numbering(known), vectors)
+    yield from with_counts(tally, stream).batches()
+
+
+def with_counts(tally: Tally, stream: Stream) -> Tally:
+    """Of a stream that has ended."""
     tally.add("rows", stream.rows)
     tally.add("skipped", stream.skipped)
     for note in Note:
         tally.add(f"note{note.value}", note in stream.notes)
-    yield from tally.batches()
+    return tally

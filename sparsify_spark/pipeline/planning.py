@@ -116,6 +116,8 @@ class Planner:
         if request.size or memory_ceiling(samplers, most) > self._limit:
             curve = self._curve(samplers)
             kappa = curve.kappa_for(curve.size, request.size) if request.size else kappa
+            if request.may_shrink:
+                kappa = min(kappa, curve.kappa_for(curve.memory, 0.9 * self._limit))
             guarantee = Guarantee(kappa, request.delta, summary.log_sets(request.k))
             floor_may_help = summary.method is Method.SINGLETONS and not summary.floor
             guards.check_memory(curve, guarantee, request.driver_limit_mb, floor_may_help=floor_may_help)

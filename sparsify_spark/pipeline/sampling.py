@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -29,6 +29,7 @@ from sparsify_spark.sparsifier.importance import BySingletons, Importance
 from sparsify_spark.sparsifier.rows import keep, rows_of
 from sparsify_spark.sparsifier.summary import Summary
 
+Labelled = Callable[[pa.Array], pa.Array]  # from the ids of a batch to those that are stored
 _ROUNDING = 1 + 1e-9  # the ceiling and the importance are worked out in different ways
 _SPARE = "spare"  # a column that marks the rows of the spare sample
 _ENOUGH_ROWS = 10_000  # to be worth scoring together
@@ -101,9 +102,7 @@ class Sampler:
     fingerprint: str  # of the batch
 
     def draws(self, purpose: str = "keep") -> Draws:
-        if self.dataset.term.shape.id:
-            return Draws.of(self.seed, self.index, purpose)
-        return Draws.of(self.seed, self.index, purpose, self.fingerprint)
+        return draws_for(self.dataset.term, self.seed, self.index, purpose, self.fingerprint)
 
     def scorer(self, kappa: float, purpose: str = "keep") -> Scorer:
         draws = self.draws(purpose)
@@ -123,28 +122,47 @@ class Sampler:
         return Sieve(draws, float(np.sort(ratios)[-self.census.widest :].sum()), float(ratios.max()))
 
     def sample(self, kappa: float) -> Kept:
-        dataset, scorer = self.dataset, self.scorer(kappa)
-        prefix = None if dataset.term.shape.id else self.fingerprint[:12]
-        compare_ids = ids.must_be_unique(dataset.term) and self.summary.records <= ids.ALWAYS_COMPARED
-        task = partial(_kept_rows, scorer, self.index, prefix, kappa, compare_ids)
-        try:
-            found = dataset.collect(task, sieve=None if compare_ids else scorer.sieve)
-        finally:
-            if files := dataset.source.changed_files():
-                raise changed(f"{some(files, 3)} was written or removed")
-        if found.rows not in (None, self.census.rows):
-            raise changed(f"pass 1 saw {self.census.rows:,} records and pass 2 saw {found.rows:,}")
-        ids.check_unique(dataset.term, [table for table in found.tables if table.column_names == ids.KEYS])
-        rows = [table for table in found.tables if "probability" in table.column_names]
-        return Kept(
-            rows=[table for table in rows if _SPARE not in table.column_names],
-            spare=[table.drop_columns([_SPARE]) for table in rows if _SPARE in table.column_names],
-            text_ids=any(table.column_names == ["text_ids"] for table in found.tables),
+        labelled = partial(_labelled, None if self.dataset.term.shape.id else self.fingerprint[:12])
+        return kept_rows(
+            self.dataset, self.scorer(kappa), self.index, kappa, labelled, self.census.rows, self.summary.records
         )
 
 
+def draws_for(term: Term, seed: int, index: int, purpose: str, fingerprint: str) -> Draws:
+    return Draws.of(seed, index, purpose, *([] if term.shape.id else [fingerprint]))
+
+
+def kept_rows(
+    dataset: Dataset, scorer: Scorer, index: int, kappa: float, labelled: Labelled, rows: int, records: int
+) -> Kept:
+    """`rows` and `records` are those that pass 1 saw."""
+    compare_ids = ids.must_be_unique(dataset.term) and records <= ids.ALWAYS_COMPARED
+    task = partial(_kept_rows, scorer, index, labelled, kappa, compare_ids)
+    try:
+        found = dataset.collect(task, sieve=None if compare_ids else scorer.sieve)
+    finally:
+        if files := dataset.source.changed_files():
+            raise changed(f"{some(files, 3)} was written or removed")
+    if found.rows not in (None, rows):
+        raise changed(f"pass 1 saw {rows:,} records and pass 2 saw {found.rows:,}")
+    ids.check_unique(dataset.term, [table for table in found.tables if table.column_names == ids.KEYS])
+    tables = [table for table in found.tables if "probability" in table.column_names]
+    kept = [table for table in tables if _SPARE not in table.column_names]
+    ids.check_unique(dataset.term, [] if compare_ids else kept)
+    return Kept(
+        rows=kept,
+        spare=[table.drop_columns([_SPARE]) for table in tables if _SPARE in table.column_names],
+        text_ids=any(table.column_names == ["text_ids"] for table in found.tables),
+    )
+
+
+def _labelled(prefix: str | None, ids: pa.Array) -> pa.Array:
+    labels = ids.cast(pa.string())
+    return labels if prefix is None else pc.binary_join_element_wise(prefix, labels, "-")
+
+
 def _kept_rows(
-    scorer: Scorer, index: int, prefix: str | None, kappa: float, with_keys: bool, stream: Stream
+    scorer: Scorer, index: int, labelled: Labelled, kappa: float, with_keys: bool, stream: Stream
 ) -> Iterator[pa.RecordBatch]:
     """The kept rows; then every record's keys, if they are asked for; then a sign if the ids are text."""
     keys: list[pa.RecordBatch] = []
@@ -158,8 +176,7 @@ def _kept_rows(
         draws = to_numpy(batch["draw"])
         if not len(kept := keep(draws, importances, kappa)):
             return []
-        labels = batch["id"].take(kept).cast(pa.string())
-        labels = labels if prefix is None else pc.binary_join_element_wise(prefix, labels, "-")
+        labels = labelled(batch["id"].take(kept))
         points = points_of(batch)[kept] if scorer.term.candidates else None
         found = draws[kept], importances[kept], kappa, block.take(kept), points
         return rows_of(index, labels, *found, distances=distances).to_batches()

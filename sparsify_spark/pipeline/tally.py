@@ -102,6 +102,11 @@ class Figures:
         table[to_numpy(rows["slot"])] = to_numpy(rows[column])
         return table
 
+    def named(self, prefix: str) -> list[int]:
+        """The numbers that follow this prefix in the figures' names."""
+        names = pc.unique(self._figures["name"]).to_pylist()
+        return [int(name.removeprefix(prefix)) for name in names if name.startswith(prefix)]
+
     def of_others(self, name: str) -> Array:
         """In the order of `labels`."""
         return to_numpy(self.others[name])

@@ -74,7 +74,7 @@ def first_pass(
     censuses = list(map(partial(_census, ground), found, by_element))
     bonus = {ground.spelled(label): value for label, value in bonus.items()}
     summary = Summary(
-        replace(ground, partial=bool(dropped)),
+        replace(ground, partial=bool(dropped) or ground.partial),
         totals=np.sum([census.totals for census in censuses], axis=0),
         records=sum(census.records for census in censuses),
         useful=sum(round(figures.sum("useful")) for figures in found),
@@ -152,7 +152,9 @@ def _ground(inputs: Sequence[Dataset], found: Sequence[Figures], labels: set[str
     text = any(noted(figures, Note.TEXT_ELEMENTS) for figures in found) or any(ground.text for ground in declared)
     decimals = any(noted(figures, Note.DECIMAL_ELEMENTS) for figures in found) or any(g.decimals for g in declared)
     ground = GroundSet.of(labels, text=text, decimals=decimals)
-    return GroundSet.of(labels.union(map(ground.spelled, named)), text=text, decimals=decimals) if named else ground
+    if named:
+        ground = GroundSet.of(labels.union(map(ground.spelled, named)), text=text, decimals=decimals)
+    return replace(ground, partial=any(one.partial for one in declared))
 
 
 def _census(ground: GroundSet, figures: Figures, by_element: Figures) -> Census:

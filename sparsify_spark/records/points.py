@@ -56,6 +56,11 @@ def sizes_in(cells: Cells, name: str) -> Array:
     return vector_sizes(column) if is_vector(column.type) else cells.entries(name).widths
 
 
+def usual_size(cells: Cells, name: str) -> int:
+    sizes, counts = np.unique(sizes_in(cells, name), return_counts=True)
+    return int(sizes[np.where(sizes > 0, counts, 0).argmax()]) or 1
+
+
 def _is_scalar(kind: pa.DataType) -> bool:
     return not (pa.types.is_nested(kind) or pa.types.is_string(kind))
 

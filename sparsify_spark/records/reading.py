@@ -24,7 +24,7 @@ from sparsify_spark.files.parts import Rows, Wanted
 from sparsify_spark.labels import is_fractional
 from sparsify_spark.objectives.cuts import HEAD, TAIL, Cut, DirectedCut
 from sparsify_spark.records.cells import Cells, Range
-from sparsify_spark.records.points import axes_in, points_in
+from sparsify_spark.records.points import axes_in, points_in, usual_size
 from sparsify_spark.records.term import Term
 
 MAX_LIST = 100_000  # entries in one record
@@ -159,7 +159,7 @@ class Reading:
         assert candidates
         if len(names) > 1:
             return {f"x{at}": axis for at, axis in enumerate(axes_in(cells, names, candidates.metric))}
-        dimensions = candidates.coordinates.shape[1]
+        dimensions = candidates.coordinates.shape[1] or usual_size(cells, names[0])
         points = points_in(cells, names[0], candidates.metric, dimensions)
         return {"point": lists_of(np.full(len(points), dimensions), points.ravel())}
 

@@ -97,7 +97,7 @@ def read_side(source: Any, wanted: Wanted, role: str, layout: Layout | None = No
 
 def _format(named: str) -> str:
     """A side file always has a header."""
-    return named if named in ("parquet", "orc", "json", "xlsx") else "csv"
+    return named if named in ("parquet", "orc", "json", "xlsx", "npy") else "csv"
 
 
 def _whole(parts: Sequence[Part], wanted: Wanted, role: str) -> Iterator[Rows]:

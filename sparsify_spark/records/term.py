@@ -62,6 +62,11 @@ class Term:
         return self.family.name == "facility-location" and self.shape.has_distances and self.radius is None
 
     @property
+    def picks_records(self) -> bool:
+        """Whether the candidates are still to come, from the records."""
+        return self.candidates is not None and not len(self.candidates.ground)
+
+    @property
     def stores_distances(self) -> bool:
         """Whether a stored record still tells them."""
         return bool(self.candidates) or isinstance(self.family, ReachFirst | Penalised)
@@ -81,7 +86,7 @@ class Term:
         If the numbering is closed, the records are cut down to its elements.
         """
         names = batch.schema.names
-        weights = to_numpy(batch["weight"]) if "weight" in names else np.ones(len(batch))
+        weights = weights_of(batch)
         caps = to_numpy(batch["cap"]) if "cap" in names else None
         if self.candidates:
             places = numbering.positions(self.candidates.ground.array)
@@ -140,6 +145,10 @@ def _values(batch: pa.RecordBatch, widths: Array) -> Array | None:
     values = np.ones(widths.sum())
     values[np.repeat(mask_of(batch["values"].is_valid()), widths)] = given
     return values
+
+
+def weights_of(batch: pa.RecordBatch) -> Array:
+    return to_numpy(batch["weight"]) if "weight" in batch.schema.names else np.ones(len(batch))
 
 
 def points_of(batch: pa.RecordBatch) -> Array:

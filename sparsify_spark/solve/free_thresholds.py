@@ -21,7 +21,9 @@ _REVIEW = 25  # steps between two looks at all the elements
 class Descent:
     """Barahona and Anbil's volume algorithm: subgradient steps from the best point, along their running average."""
 
-    def __init__(self, near: Near, constraints: Constraints, thresholds: Array) -> None:
+    def __init__(self, near: Near, constraints: Constraints, thresholds: Array, strides: Array | float = 1.0) -> None:
+        """`strides` says how far each record's threshold is to move, beside the others'."""
+        self._strides = strides
         self._near, self._constraints = near, constraints
         self._matrix = near.block.matrix().tocsc()
         self._levels = np.maximum(thresholds - near.floors, 0.0)  # the thresholds above the floors
@@ -40,14 +42,15 @@ class Descent:
         """
         weights = self._near.block.weights
         self.estimate, slopes, x, served = self._at(self._levels, self._matrix, None, effort)
+        levels, estimate = self._levels, self.estimate
         while effort and self._pace > 1e-4:
             core = self._core(slopes, x)
-            columns, levels, estimate, failures = self._matrix[:, core], self._levels, self.estimate, 0
+            columns, failures = self._matrix[:, core], 0
             for _ in range(_REVIEW):
                 direction = served - 1
                 direction[(levels <= 0) & (direction < 0)] = 0.0
-                length = self._pace * (estimate - known()) / (direction**2 @ weights or 1.0)
-                trial = np.clip(levels + length * direction, 0.0, self._ceilings)
+                length = self._pace * (estimate - known()) / ((direction**2 * self._strides) @ weights or 1.0)
+                trial = np.clip(levels + length * direction * self._strides, 0.0, self._ceilings)
                 found, _, new_x, new_served = self._at(trial, columns, core, effort)
                 served += _MEMORY * (new_served - served)
                 x += _MEMORY * (new_x - x)
@@ -57,7 +60,8 @@ class Descent:
                 elif (failures := failures + 1) % 5 == 0:
                     self._pace *= 0.66
             estimate, slopes, _, _ = self._at(levels, self._matrix, None, effort)
-            self._levels, self.estimate = levels, estimate
+            if estimate < self.estimate:  # the elements outside the core may have spoilt it
+                self._levels, self.estimate = levels, estimate
             yield slopes, x
 
     def _core(self, slopes: Array, x: Array) -> Array:

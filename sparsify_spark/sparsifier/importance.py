@@ -41,6 +41,65 @@ class BySingletons:
         return np.minimum(block.weights * bound, 1.0)
 
 
+@dataclass(frozen=True)
+class ByWeight:
+    """For a pilot. With an infinite `unit`, every record is kept, with or without a weight."""
+
+    unit: float
+
+    def of(self, family: Family, block: Block) -> Array:
+        return np.full(len(block), np.inf) if np.isinf(self.unit) else block.weights * self.unit
+
+
+@dataclass(frozen=True, eq=False)
+class ByCells:
+    """A bound on a record's share of max(total distance, floor), for any set at all. The elements are rough centres.
+
+    A record is no farther from a set than by way of its centre, and the centre no farther than by way of its cell's
+    other records, on average.
+    """
+
+    weights: Array  # of each cell
+    costs: Array
+    farthest: float  # that a record is from its centre
+    metric: str
+
+    @property
+    def cost(self) -> float:
+        return float(self.costs.sum())
+
+    @property
+    def floor(self) -> float:
+        """The lower it is, the more of the sample goes to far records. This gives them about half."""
+        return self.cost / max(len(self.weights) / 2, 2)
+
+    @property
+    def total(self) -> float:
+        """The importances add up to at most this."""
+        return float(self._per_weight(np.arange(len(self.weights)), self.costs * inverse(self.weights)) @ self.weights)
+
+    @property
+    def ceiling(self) -> float:
+        """The most that a unit of weight has."""
+        return float(self._per_weight(np.arange(len(self.weights)), self.farthest).max())
+
+    def of(self, family: Family, block: Block) -> Array:
+        return np.minimum(block.weights * self._per_weight(*nearest_in(block)), 1.0)
+
+    def _per_weight(self, cells: Array, distances: Array | float) -> Array:
+        detour = 2.0 if self.metric == "cosine" else 1.0  # half a squared chord keeps no triangle inequality
+        shares = inverse(self.weights)[cells]
+        trips = detour * distances + detour**2 * self.costs[cells] * shares
+        return (trips / self.floor if self.floor else 0.0) + detour**2 * shares
+
+
+def nearest_in(block: Block) -> tuple[Array, Array]:
+    """Each record's nearest element in a dense block, and the distance."""
+    assert block.distances is not None
+    least = block.distances.min(axis=0)
+    return block.elements[(block.distances == least).argmax(axis=0)], least
+
+
 class KeepAll:
     """Where no useful bound can be had, every record that can be worth anything is kept, whatever κ is."""
 

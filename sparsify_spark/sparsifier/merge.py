@@ -39,6 +39,12 @@ _TWO_DEFINITIONS = (
 
 def merge_samples(named: Sequence[tuple[str, Sample]], thinning: Sampling | None = None) -> Sample:
     """`thinning` asks for a smaller sample than the inputs allow."""
+    for name, sample in named:
+        if sample.summary.pool:
+            raise InputError(
+                f"{name} cannot be merged: its representatives were chosen among its own records or from a pool made "
+                "for them. Build one sparsifier over all the batches."
+            )
     samples = [sample for _, sample in named]
     serving = [other for sample in samples if (other := sample.serving_everyone)]
     all_can_serve, lacking = len(serving) == len(samples), _lack_distances(samples)

@@ -23,6 +23,8 @@ class Sampling:
     batch: str | None = None
     driver_limit_mb: int = 2048
     protect: str = "auto"
+    stated: bool = False  # the user chose how many records to keep
+    may_shrink: bool = False  # to fit the driver
     lasting: bool = True  # the sparsifier is stored or returned, so later questions may be asked of it
     depth: int | None = None  # in a `run`: the rank among the totals that its question needs, if that is known
 
@@ -41,7 +43,7 @@ class Sampling:
             setters.append("--kappa with a number")
         if len(setters) > 1:
             raise InputError(f"{' and '.join(setters)} each decide how many records are kept. Give one of them.")
-        return cls(**given)
+        return cls(**given, stated=bool(setters) or given.get("kappa") == "paper")
 
     def kappa_for(self, n: int, k: int | None, log_m: float) -> float:
         """κ by the chosen rule, for M = exp(log_m) sets of at most k of n elements."""

@@ -62,7 +62,7 @@ def rows_of(
     if points is None:
         columns |= _entries(block.sparse().in_order(), distances=distances)
     else:
-        columns["point"] = pa.LargeListArray.from_arrays(np.arange(len(points) + 1) * points.shape[1], points.ravel())
+        columns["point"] = point_lists(points)
     arrays = [pa.nulls(len(block), f.type) if columns.get(f.name) is None else columns[f.name] for f in SCHEMA]
     return pa.Table.from_arrays(arrays, schema=SCHEMA)
 
@@ -129,6 +129,10 @@ def _entries(block: SparseBlock, *, distances: bool = False) -> dict[str, pa.Arr
 def of_term(rows: pa.Table, term: int) -> pa.Table:
     start, stop = np.searchsorted(to_numpy(rows["term"]), [term, term + 1])
     return rows.slice(start, stop - start)
+
+
+def point_lists(points: Array) -> pa.Array:
+    return pa.LargeListArray.from_arrays(np.arange(len(points) + 1) * points.shape[1], points.ravel())
 
 
 def points_in(rows: pa.Table) -> Array:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -19,7 +17,8 @@ from sparsify_spark.objectives.reach import SPREAD, ReachFirst
 from sparsify_spark.records.term import Term
 from sparsify_spark.sparsifier import rows as stored
 from sparsify_spark.sparsifier.guarantee import Guarantee
-from sparsify_spark.sparsifier.summary import Summary
+from sparsify_spark.sparsifier.summary import Method, Summary
+from sparsify_spark.threads import in_threads
 
 _SHARE = 1 << 16  # rows
 
@@ -71,6 +70,11 @@ class Sample:
         return len(self.terms) == 1 and self.summary.bonus is None and self.terms[0].is_p_median
 
     @property
+    def of_distances(self) -> bool:
+        """Whether it keeps a p-median's total distance, and has no table of values."""
+        return self.summary.method is Method.CELLS
+
+    @property
     def serving_everyone(self) -> Sample | None:
         """The sample of the same distance table under the definition for missing distances, where it is known."""
         reach = self.summary.reach
@@ -107,9 +111,8 @@ class Sample:
         # A search for neighbours costs far more than holding what it finds, so it is done once, on all the cores.
         if term not in self._found or self._found[term][0] is not self.rows:
             shares = [rows[start : start + _SHARE] for start in range(0, len(rows), _SHARE)]
-            with ThreadPoolExecutor(os.cpu_count()) as pool:
-                found = pool.map(lambda share: list(stored.blocks_in(share, own, self.summary.ground)), shares)
-                self._found[term] = self.rows, [replace(block, distances=None) for some in found for _, block in some]
+            found = in_threads(lambda share: list(stored.blocks_in(share, own, self.summary.ground)), shares)
+            self._found[term] = self.rows, [replace(block, distances=None) for some in found for _, block in some]
         return iter(self._found[term][1])
 
     def singleton_errors(self) -> Array:

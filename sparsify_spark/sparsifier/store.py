@@ -19,9 +19,9 @@ from sparsify_spark.objectives.reach import SPREAD, ReachFirst
 from sparsify_spark.records.shape import Shape
 from sparsify_spark.records.term import Term
 from sparsify_spark.sparsifier import folder as folders
-from sparsify_spark.sparsifier.rows import SCHEMA, points_in
+from sparsify_spark.sparsifier.rows import SCHEMA, point_lists, points_in
 from sparsify_spark.sparsifier.sample import Batch, Sample
-from sparsify_spark.sparsifier.summary import Dropped, Method, Reach, Summary
+from sparsify_spark.sparsifier.summary import Dropped, Method, Pool, Reach, Summary
 
 FORMAT_VERSIONS = (1, 2)  # 2 is only for what a release that reads 1 would misread
 _REPETITIVE = ["term", "elements.list.element"]  # trying a dictionary on any other column only takes time
@@ -38,7 +38,7 @@ def save(sample: Sample, folder: Location, overwrite: bool) -> Sample:
         tables["spare"] = sample.spare
     for index, term in enumerate(sample.terms):
         if term.candidates:
-            points = pa.array(list(term.candidates.coordinates))
+            points = point_lists(term.candidates.coordinates)
             tables[f"candidates{index}"] = pa.table({"element": _ids(term.candidates.ground), "point": points})
         if isinstance(term.family, HypergraphCut) and isinstance(term.family.penalty, Tabulated):
             tables[f"penalty{index}"] = pa.table({"value": term.family.penalty.flat})
@@ -69,7 +69,7 @@ def _manifest(sample: Sample) -> dict[str, Any]:
     family = sample.terms[0].family
     reach = asdict(family) if isinstance(family, ReachFirst) else None
     return {
-        "format_version": 2 if reach or sample.summary.floor else 1,
+        "format_version": 2 if reach or sample.summary.floor or sample.summary.pool else 1,
         "records": sample.summary.records,
         "useful_records": sample.summary.useful,
         "elements": sample.n,
@@ -92,6 +92,7 @@ def _manifest(sample: Sample) -> dict[str, Any]:
         "spare": asdict(sample.summary.reach) if sample.summary.reach else None,
         "floor": sample.summary.floor,
         "dropped": sample.summary.dropped and asdict(sample.summary.dropped),
+        "pool": sample.summary.pool and asdict(sample.summary.pool),
         "witnesses": sample.witnesses,
         "engine": sample.engine,
         "passes": sample.passes,
@@ -109,11 +110,11 @@ def _sample(folder: Location, manifest: dict[str, Any]) -> Sample:
         role: pq.ParquetFile(pa.BufferReader(folders.read_part(folder, part))).read()
         for role, part in manifest["parts"].items()
     }
-    dropped = manifest.get("dropped")
+    dropped, pool = manifest.get("dropped"), manifest.get("pool") and Pool(**manifest["pool"])
+    partial = bool(dropped or (pool and pool.among > manifest["elements"]))
     summary = Summary(
-        ground=replace(
-            _ground(tables["elements"]), decimals=manifest.get("decimal_elements", False), partial=bool(dropped)
-        ),
+        ground=replace(_ground(tables["elements"]), decimals=manifest.get("decimal_elements", False), partial=partial),
+        pool=pool,
         floor=manifest.get("floor", 0.0),
         dropped=dropped and Dropped(**dropped),
         totals=to_numpy(tables["elements"]["total"]),
@@ -126,7 +127,7 @@ def _sample(folder: Location, manifest: dict[str, Any]) -> Sample:
     if spare := manifest.get("spare"):
         summary = replace(summary, reach=Reach(ReachFirst(**spare["family"]), spare["useful"]))
     terms = tuple(_term(term, i, tables) for i, term in enumerate(manifest["terms"]))
-    if manifest["format_version"] == 2 and not (manifest.get("reach") or manifest.get("floor")):
+    if manifest["format_version"] == 2 and not (manifest.get("reach") or manifest.get("floor") or pool):
         raise InputError(f"{folder} has format_version 2 and is none that this release wrote. Build it again.")
     if manifest.get("reach"):
         terms, summary = (replace(terms[0], family=ReachFirst(**manifest["reach"])),), replace(summary, spread=SPREAD)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 
@@ -24,6 +25,7 @@ class Method(str, Enum):
     LEAST_CUTS = "least-cuts"  # the table holds the n × n pair weights
     LISTING = "listing"  # the table holds F(S) for each bit mask S, and NaN where S is not protected
     KEEP_ALL = "keep-all"
+    CELLS = "cells"  # a sample of a p-median's distances; the totals are not known, and stand as 0
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,15 @@ class Dropped:
     unreachable: int
 
 
+@dataclass(frozen=True)
+class Pool:
+    """The elements are those of many candidates that a build chose to keep."""
+
+    among: int
+    own: bool  # the candidates are the records
+    start: Sequence[str] = ()  # a set that the build refined on the full data
+
+
 @dataclass(frozen=True, eq=False)
 class Summary:
     ground: GroundSet
@@ -57,6 +68,7 @@ class Summary:
     reach: Reach | None = None
     floor: float = 0.0  # τ: the error of a set is relative to this, if the set is worth less
     dropped: Dropped | None = None
+    pool: Pool | None = None
 
     @property
     def singletons(self) -> Array:
@@ -100,6 +112,8 @@ class Summary:
     def log_sets(self, k: int | None) -> float:
         """ln M, for the M protected sets."""
         listed = self.listed
+        if self.method is Method.CELLS and self.pool:  # the pool depends on the sample, so every candidate counts
+            return log_sets(self.pool.among, k)
         return log_sets(len(self.ground), k) if listed is None else math.log(listed.sum())
 
     def bonus_parts(self) -> list[tuple[Family, Block]]:

@@ -15,7 +15,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, Observation, SparkSession
 from pyspark.sql import functions as F
 
-from sparsify_spark.engines.dataset import NO_VECTORS, Collected, Dataset, Reduced, Task, Vectors
+from sparsify_spark.engines.dataset import CONTENDERS, NO_VECTORS, Collected, Dataset, Reduced, Task, Vectors
 from sparsify_spark.engines.spark import splits
 from sparsify_spark.engines.spark.columnar import columnar_frames, distant_frame
 from sparsify_spark.engines.spark.faults import unwrapping
@@ -23,7 +23,7 @@ from sparsify_spark.engines.spark.feed import Feed, Reader, union
 from sparsify_spark.engines.spark.frames import Frame
 from sparsify_spark.engines.spark.grouping import BUCKET_BYTES, BUCKETED, bucketed, by_record
 from sparsify_spark.engines.spark.paths import listed_by_spark, spark_path
-from sparsify_spark.engines.spark.reducing import figures_schema, reduced
+from sparsify_spark.engines.spark.reducing import figures_schema, least_of, reduced
 from sparsify_spark.engines.spark.session import check_versions
 from sparsify_spark.engines.spark.shipping import PACKETS, Batches, Work, mapped, packets, unpacked, unpacked_batches
 from sparsify_spark.engines.spark.where import Condition, filtered, names_in, pruned
@@ -109,6 +109,9 @@ class SparkDataset(Dataset):
 
         return self._pass(collected)
 
+    def least(self, task: Task) -> pa.Table:
+        return self._pass(lambda: least_of(self.frame(task, CONTENDERS)))
+
     def peek(self, task: Task) -> list[pa.Table]:
         with unwrapping():
             self._hold()
@@ -179,7 +182,7 @@ class SparkDataset(Dataset):
         wanted = replace(reading.wanted, optional=self._optional)
         if self.source.memory is not None or self.source.layout.format == "xlsx":
             return [splits.memory_feed(self._spark, self.parts, wanted)]
-        if self._reached or self.source.layout.format in COLUMNAR:
+        if self._reached or not isinstance(self.parts[0], TextPart):
             return [splits.direct_feed(self._spark, self.parts, wanted)]
         return splits.carried_feeds(self._spark, cast(list[TextPart], self.parts), wanted)
 

@@ -32,6 +32,11 @@ def reduced(shares: DataFrame, vectors: Vectors) -> Reduced:
     return Reduced(figures, others, counts.get["elements"] if len(others) == vectors.most else len(others))
 
 
+def least_of(contenders: DataFrame) -> pa.Table:
+    best = contenders.groupBy("group").agg(F.min(F.struct("score", "id", "point")).alias("best"))
+    return _collected(best.select("group", "best.*")).sort_by("group")
+
+
 def _collected(frame: DataFrame) -> pa.Table:
     schema = pa.schema([(field.name, arrow_type(field.dataType)) for field in frame.schema])
     if hasattr(type(frame), "toArrow"):  # from Spark 4 on

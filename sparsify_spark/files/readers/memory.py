@@ -1,4 +1,4 @@
-"""Tables that are in memory already: Arrow's, pandas' and Polars'."""
+"""Tables that are in memory already: Arrow's, pandas' and Polars', and NumPy's arrays."""
 
 from __future__ import annotations
 
@@ -6,25 +6,36 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from sparsify_spark.columns import plain_column
 from sparsify_spark.errors import InputError
 from sparsify_spark.files.names import has_column
 from sparsify_spark.files.parts import Part, Rows, Wanted, batch_rows
+from sparsify_spark.files.readers.matrix import columns_of
 from sparsify_spark.files.values import column_of
 
 NAMELESS = "The input"
 
 
 def is_table(data: Any) -> bool:
-    return isinstance(data, pa.Table | pa.RecordBatch) or _library(data) is not None
+    return isinstance(data, pa.Table | pa.RecordBatch | np.ndarray) or _library(data) is not None
 
 
 def open_table(data: Any, wanted: Wanted, role: str = NAMELESS) -> InMemory:
     """Only the wanted columns are converted, so the others may hold anything."""
     library = _library(data)
-    if library == "pandas":
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        spelled = {name: data.dtype.names[at] for name, at in wanted.places_in(data.dtype.names, role).items()}
+        columns = {
+            name: pa.array(data[own].tolist() if data[own].ndim > 1 else data[own]) for name, own in spelled.items()
+        }
+    elif isinstance(data, np.ndarray):
+        columns = columns_of(
+            np.ma.filled(data.astype(float), np.nan) if np.ma.is_masked(data) else np.asarray(data), wanted, role
+        )
+    elif library == "pandas":
         indexes = [name for name in data.index.names if name and not has_column(map(str, data.columns), str(name))]
         frame = data.reset_index(indexes) if indexes else data
         places = wanted.places_in(list(map(str, frame.columns)), role)

@@ -1,0 +1,87 @@
+"""The last pass for representatives: exact distances to a few sets, and a bound from rough ones to the whole pool."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from sparsify_spark.arrays import Array
+from sparsify_spark.objectives.cloud import Cloud
+from sparsify_spark.pipeline.passes import with_counts
+from sparsify_spark.pipeline.tally import Figures, Tally
+from sparsify_spark.records.stream import Stream
+from sparsify_spark.records.term import points_of, weights_of
+from sparsify_spark.solve.bounds import Thresholds
+from sparsify_spark.solve.medoids.tables import Horizon, slopes_under
+
+
+@dataclass(frozen=True, eq=False)
+class Trips:
+    members: list[int]
+    so_far: Array  # the total distance after each pick
+    served: Array  # each member's weight,
+    distances: Array  # and that weight's total distance
+
+
+@dataclass(frozen=True, eq=False)
+class Inspector:
+    """A task. Without a `bound`, it measures the sets alone."""
+
+    sites: Cloud
+    sets: Sequence[list[int]]
+    bound: tuple[Horizon, Thresholds] | None = None
+
+    def __call__(self, stream: Stream) -> Iterator[pa.RecordBatch]:
+        tally, shares = Tally(), self._shares()
+        for batch in stream:
+            self._add(Cloud.of(points_of(batch), self.sites.metric), weights_of(batch), tally, *shares)
+        return with_counts(tally, stream).batches()
+
+    def on(self, points: Cloud, weights: Array) -> Figures:
+        tally = Tally()
+        self._add(points, weights, tally, *self._shares())
+        return tally.figures()
+
+    def trips(self, figures: Figures) -> list[Trips]:
+        tables = (figures.table(f"set{at}", 3 * len(members)).reshape(3, -1) for at, members in enumerate(self.sets))
+        return [Trips(members, *table) for members, table in zip(self.sets, tables, strict=True)]
+
+    def linear(self, figures: Figures) -> tuple[float, Array]:
+        first, kinds = self.sites.kinds
+        return figures.sum("levels"), figures.table("slopes", len(first))[kinds]
+
+    def _shares(self) -> tuple[list[Cloud], Cloud | None]:
+        return [self.sites.take(members) for members in self.sets], self.bound and self.sites.take(self.sites.kinds[0])
+
+    def _add(self, points: Cloud, weights: Array, tally: Tally, sets: list[Cloud], distinct: Cloud | None) -> None:
+        tally.add("records", len(points))
+        tally.add("weight", weights.sum())
+        for at, members in enumerate(sets):
+            sums = tally.table(f"set{at}", 3 * len(members)).reshape(3, -1)
+            for rows in points.shares(len(members)):
+                _add_trips(points.take(rows).to(members, by_column=True).T, weights[rows], sums)
+        if self.bound and distinct:
+            horizon, thresholds = self.bound
+            needed = np.union1d(np.flatnonzero(thresholds.x), horizon.members)
+            horizon, places = replace(horizon, columns=needed), self.sites.kinds[1][needed]
+            for rows in points.shares(len(distinct)):
+                table, own = points.take(rows).to(distinct, rough=True), weights[rows]
+                farthest = table.max(axis=1)
+                block = horizon.block(table.take(places, axis=1), own)
+                levels = block.caps - thresholds.of(block)
+                tally.add("farthest", own @ farthest)
+                tally.add("levels", own @ levels)
+                tally.table("slopes", len(distinct))[:] += slopes_under(levels, table, own)
+
+
+def _add_trips(table: Array, weights: Array, sums: Array) -> None:
+    """The table has a row for each member. Ties go to the earlier pick."""
+    for place in range(1, len(table)):
+        np.minimum(table[place - 1], table[place], out=table[place])
+    owners = np.add.reduce(table > table[-1], axis=0, dtype=np.int32)
+    sums[0] += table @ weights
+    sums[1] += np.bincount(owners, weights, len(table))
+    sums[2] += np.bincount(owners, table[-1] * weights, len(table))
