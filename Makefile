@@ -79,7 +79,7 @@ $(VENV)/.services: $(VENV)/.installed
 # The peers pin libraries of their own.
 .venv-peers/.installed:
 	$(PYTHON) -m venv .venv-peers
-	.venv-peers/bin/pip install --quiet apricot-select==0.6.1 submodlib-py pyarrow scikit-learn
+	.venv-peers/bin/pip install --quiet apricot-select==0.6.1 submodlib-py kmedoids onebatch pyarrow scikit-learn
 	touch $@
 
 clean:

@@ -8,7 +8,7 @@ from functools import partial
 import psutil
 import pyspark
 
-from benchmarks import driver, many, peers, proofs, scale, stalls, warm, workloads
+from benchmarks import driver, many, peers, proofs, representatives, scale, stalls, warm, workloads
 
 PARTS: dict[str, Callable[[int], None]] = {
     "engines": proofs.engines,
@@ -17,6 +17,8 @@ PARTS: dict[str, Callable[[int], None]] = {
     "catalogues": many.catalogues,
     "sites": many.sites,
     "long": many.long_shape,
+    "medoids": representatives.against_peers,
+    "kmeans": representatives.against_kmeans,
     "warm": warm.main,
     "others": warm.others,
     "peers-points": partial(peers.main, "Points", workloads.points),

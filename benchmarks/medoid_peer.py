@@ -1,5 +1,6 @@
-"""One k-medoids library, as a whole process: python medoid_peer.py NAME K FILE. Prints the mean distance."""
+"""One k-medoids library, as a whole process: python medoid_peer.py NAME K FILE. Prints the rows picked."""
 
+import json
 import sys
 import time
 
@@ -20,5 +21,4 @@ if __name__ == "__main__":
         model = OneBatchPAM(n_medoids=k, distance="euclidean", random_state=0)
         model.fit(points)
         medoids = model.medoid_indices_
-    seconds = time.perf_counter() - start
-    print(seconds, cdist(points, points[medoids]).min(axis=1).mean())
+    print(json.dumps({"selected": medoids.tolist(), "seconds": time.perf_counter() - start}))

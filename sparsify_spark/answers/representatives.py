@@ -103,12 +103,13 @@ class Answer:
 
     def _improve(self, *, thorough: bool) -> None:
         rounds = self._rounds
+        if self._moved and rounds.priced and not thorough:  # the build has searched far more sites
+            rounds.run(1, 0.1)
+            return
         rounds.descend(0.5)
         count = int(np.clip(_SWEEPS_SECONDS / self._problem.sweep_seconds, 2, 5))
         if thorough:
             rounds.run(2 * count, 1.0, enough=1 - 1e-5)
-        elif self._moved and rounds.priced:  # the build has searched far more sites
-            rounds.run(1, 0.1)
         else:
             rounds.run(count, 0.5)
 
@@ -145,14 +146,14 @@ class Answer:
         with step("Preparing the bound"):
             if not improve:
                 self._improve(thorough=False)
-            rounds.smooth(0.5)
+            rounds.smooth(0.05 if self._problem.sites.has_many_dimensions and not goal.target else 0.5)
         members = self.members
         for count in range(1, goal.max_passes + 1):
             with step(
                 "Certifying on the full data" if count == 1 else f"Certifying again, from a ratio of {ratio:.5f}"
             ):
                 sets = [members, *(rival for rival in rivals if set(rival) != set(members))]
-                inspector = Inspector(self._problem.sites, sets, (rounds.horizon, rounds.bound))
+                inspector = Inspector(self._problem.sites, sets, rounds.portable())
                 figures = Figures(dataset.reduce(inspector))
             check_not_empty([figures])
             best = min(inspector.trips(figures), key=lambda trips: trips.so_far[-1])

@@ -28,10 +28,10 @@ class Cloud:
     @classmethod
     def of(cls, points: Array, metric: str) -> Cloud:
         if metric == "cosine":
-            scaled = points / np.abs(points).max(axis=1, keepdims=True, initial=0.0)
+            scaled = points / np.abs(points).max(axis=1, keepdims=True, initial=0.0).astype(float)
             return cls(scaled / np.sqrt(_squares(scaled))[:, None], metric)
         if metric == "haversine":
-            latitude, longitude = np.radians(points).T
+            latitude, longitude = np.radians(points, dtype=float).T
             ring = np.cos(latitude)
             return cls(np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]), metric)
         return cls(points, metric)
@@ -93,12 +93,18 @@ class Cloud:
         return first, kinds
 
     @property
+    def has_many_dimensions(self) -> bool:
+        return self.embedded.shape[1] > _FEW_DIMENSIONS
+
+    @property
     def _by_products(self) -> bool:
-        return self.metric != "manhattan" and self.embedded.shape[1] > _FEW_DIMENSIONS
+        return self.metric != "manhattan" and self.has_many_dimensions
 
     @cached_property
     def _centre(self) -> Array:
-        return np.median(self.embedded[:: len(self) // 32 + 1], axis=0)
+        """Any point near the others will do. One in single precision spares such data a conversion."""
+        middle = np.median(self.embedded[:: len(self) // 16 + 1], axis=0)
+        return middle.astype(np.float32) if np.abs(middle).max() < 1e30 else middle
 
     def _squares_to(self, other: Cloud, kind: Any, by_column: bool) -> Array | None:
         """|x|² + |y|² − 2x·y, as one product. Where that cancels to little, the differences are taken after all."""
@@ -121,7 +127,7 @@ class Cloud:
             return None
         if count:
             rows, columns = np.nonzero(doubtful)
-            exact = _squares(self.embedded[rows] - other.embedded[columns])
+            exact = _squares(np.subtract(self.embedded[rows], other.embedded[columns], dtype=float))
             squares[rows, columns] = np.where(exact > np.finfo(kind).tiny, exact * keep, 0.0)
         return squares
 
@@ -132,7 +138,7 @@ def _squares(points: Array) -> Array:
 
 def _with_squares(points: Array, centre: Array, kind: Any, keep: float) -> Array:
     """Each point about the centre, then this share of its squared length, then a 1."""
-    rows = np.ones((len(points), points.shape[1] + 2), kind)
-    np.subtract(points, centre, out=rows[:, :-2], casting="same_kind")
-    rows[:, -2] = _squares(rows[:, :-2]) * keep
+    rows, precision = np.empty((len(points), points.shape[1] + 2), kind), np.result_type(points, centre, kind)
+    np.subtract(points, centre.astype(precision), out=rows[:, :-2], dtype=precision)
+    rows[:, -2], rows[:, -1] = _squares(rows[:, :-2]) * keep, 1
     return rows

@@ -152,7 +152,7 @@ def weights_of(batch: pa.RecordBatch) -> Array:
 
 
 def points_of(batch: pa.RecordBatch) -> Array:
-    """A row for each record: from the `point` lists, or from the columns x0, x1, …"""
+    """A row for each record: in their own precision from the `point` lists, or from the columns x0, x1, …"""
     if "point" in batch.schema.names:
-        return to_numpy(batch["point"].flatten()).reshape(len(batch), -1).astype(float, copy=False)
+        return to_numpy(batch["point"].flatten()).reshape(len(batch), -1)
     return np.column_stack([to_numpy(batch[name]) for name in batch.schema.names if name.startswith("x")])

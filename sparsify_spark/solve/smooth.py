@@ -13,6 +13,7 @@ from sparsify_spark.solve.constraints import Constraints
 from sparsify_spark.solve.effort import CALL, Effort
 from sparsify_spark.solve.linear import inequalities
 from sparsify_spark.solve.prefixes import Prefixes
+from sparsify_spark.threads import one_blas_thread
 
 _STIFFNESS = 4.0
 _ROUNDS = 3  # of prices, in one call
@@ -64,7 +65,8 @@ class Ascent:
         least = indicator(self._constraints.required, self._constraints.n)[prefixes.elements]
         box = Bounds(least.astype(float), 1.0)
         options = {"maxiter": steps, "maxfun": 2 * steps, "maxcor": 20, "ftol": 1e-13, "gtol": 1e-3}
-        solved = minimize(loss, x, jac=True, method="L-BFGS-B", bounds=box, options=options)
+        with one_blas_thread():
+            solved = minimize(loss, x, jac=True, method="L-BFGS-B", bounds=box, options=options)
         excess = np.maximum(rows @ solved.x - self._limits, -prices / stiffness)
         self._prices = (prices + stiffness * excess) * unit
         taken = solved.get("nit", 0)  # SciPy counts no steps when every share is fixed

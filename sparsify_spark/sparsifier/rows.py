@@ -132,7 +132,9 @@ def of_term(rows: pa.Table, term: int) -> pa.Table:
 
 
 def point_lists(points: Array) -> pa.Array:
-    return pa.LargeListArray.from_arrays(np.arange(len(points) + 1) * points.shape[1], points.ravel())
+    return pa.LargeListArray.from_arrays(
+        np.arange(len(points) + 1) * points.shape[1], points.ravel().astype(float, copy=False)
+    )
 
 
 def points_in(rows: pa.Table) -> Array:

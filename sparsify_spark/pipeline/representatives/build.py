@@ -16,7 +16,7 @@ from sparsify_spark.objectives.cloud import Cloud
 from sparsify_spark.objectives.distances import Candidates
 from sparsify_spark.pipeline.build import batch_of, fingerprint_of
 from sparsify_spark.pipeline.representatives import limits
-from sparsify_spark.pipeline.representatives.cells import Pull, cells_of, nearest_records
+from sparsify_spark.pipeline.representatives.cells import Pull, cells_of, lloyd, nearest_records
 from sparsify_spark.pipeline.representatives.survey import Survey, labels_in
 from sparsify_spark.pipeline.sampling import draws_for
 from sparsify_spark.progress import step
@@ -31,6 +31,7 @@ from sparsify_spark.sparsifier.request import Sampling
 from sparsify_spark.sparsifier.sample import Sample
 from sparsify_spark.sparsifier.summary import Method, Pool, Summary
 
+Piece = tuple[list[str], Array]  # some sites: their labels and their points
 _TRIES = 4
 _POOR = 2  # rough centres that cost so many times as much as the sample's solution are replaced by it
 
@@ -41,6 +42,15 @@ class _Sampled:
     kappa: float
     floor: float = 0.0
     error: float = 0.0  # of the sample, on the cost of the rough centres
+
+
+def _by_priority(rows: pa.Table) -> pa.Table:
+    """Of a sample by weight. Its first rows are then a smaller one."""
+    return rows.take(np.argsort(to_numpy(rows["draw"]) / to_numpy(rows["record_weight"]), kind="stable"))
+
+
+def _piece(sites: Candidates, places: list[int]) -> Piece:
+    return [sites.ground.labels[at] for at in places], sites.coordinates[places]
 
 
 class Builder:
@@ -72,8 +82,7 @@ class Builder:
             rows = survey.by_weight(limits.ALL_CANDIDATES, self._draws("pool"))
             points = Cloud.of(stored.points_in(rows), self._cloud.metric)
             size = limits.pool_within(radius, points, survey.records, self._request.k)
-            keys = to_numpy(rows["draw"]) / to_numpy(rows["record_weight"])
-            return self._candidates_in(rows.take(np.argsort(keys, kind="stable")[:size])), Pool(self._among, own=True)
+            return self._candidates_in(_by_priority(rows)[:size]), Pool(self._among, own=True)
 
     def p_median(self) -> Sample:
         survey, request = self._survey, self._request
@@ -84,11 +93,13 @@ class Builder:
             sampled = _Sampled(rows.filter(to_numpy(rows["weight"]) > 0), self._kappa_by_rule())
             pool = self._candidates_in(rows) if self._own else survey.candidates
             if len(pool.ground) > size:
-                pool, start = self._narrowed(sampled, *self._solved(sampled.rows, thorough=True), size)
+                pieces = [self._spread(rows, limits.wide_size(self._cloud, self._k))]
+                solved = self._solved(sampled.rows, to_numpy(sampled.rows["weight"]), pieces, thorough=True)
+                pool, start = self._narrowed(*solved, size)
         else:
             sampled, pool, rounds = self._by_cells()
             if size < self._among:
-                pool, start = self._narrowed(sampled, pool, rounds, size)
+                pool, start = self._narrowed(pool, rounds, size)
             else:
                 pool = self._candidates_in(survey.everything(self._draws("pool"))) if self._own else survey.candidates
         ground = replace(pool.ground, partial=len(pool.ground) < self._among)
@@ -122,10 +133,11 @@ class Builder:
 
     def _by_cells(self) -> tuple[_Sampled, Candidates, Rounds]:
         """A pilot gives rough centres, their cells give the importances, and the sample is solved."""
-        survey = self._survey
+        survey, wide, first = self._survey, limits.wide_size(self._cloud, self._k), limits.pilot_size(self._k)
         with step("Pass 1: a pilot", self._seconds, "pilot"):
-            rows = survey.by_weight(limits.pilot_size(self._k), self._draws("pilot"))
-            sites, rounds = self._solved(rows, thorough=False)
+            pilot = _by_priority(survey.by_weight(max(wide, first) if self._own else first, self._draws("pilot")))
+            weights = np.maximum(to_numpy(pilot["record_weight"][:first]), survey.weight / first)
+            sites, rounds = self._solved(pilot[:first], weights, [self._spread(pilot, first)], thorough=False)
         for attempt in range(_TRIES):
             members = sorted(rounds.members)
             centres = Candidates.of(list(map(str, range(len(members)))), sites.coordinates[members], sites.metric)
@@ -135,79 +147,76 @@ class Builder:
             with step("Pass 2: sampling", self._seconds, "sampling"):
                 rows = survey.by_cells(cells, centres, kappa, self._draws("keep" + "+" * attempt))
             with step("Solving on the sample", self._seconds, "solving"):
-                sites, rounds = self._solved(rows, thorough=True, more=(sites, members))
+                # A kept record would flatter itself as a site, by all its weight. So the sites are the pilot's, with
+                # only those of the sample that the centres serve worst.
+                weights = to_numpy(rows["weight"])
+                distances = nearest(self._points(rows), centres.cloud)[1]
+                worst = rows.take(np.argsort(-distances * to_numpy(rows["record_weight"]), kind="stable"))
+                pieces = [self._spread(pilot, wide), _piece(sites, members)]
+                pieces += [self._spread(worst, 2 * self._k)] if self._own else []
+                sites, rounds = self._solved(rows, weights, pieces, thorough=True)
             if _POOR * rounds.cost >= cells.cost:
                 break
-        estimate = nearest(rounds.problem.points, centres.cloud)[1] @ rounds.problem.weights
-        return _Sampled(rows, kappa, cells.floor, abs(estimate / cells.cost - 1) if cells.cost else 0.0), sites, rounds
+        error = abs(distances @ weights / cells.cost - 1) if cells.cost else 0.0
+        return _Sampled(rows, kappa, cells.floor, float(error)), sites, rounds
 
-    def _solved(
-        self, rows: pa.Table, *, thorough: bool, more: tuple[Candidates, list[int]] | None = None
-    ) -> tuple[Candidates, Rounds]:
-        """The sample's best k among very many sites: its own points, or a random share of the candidates."""
+    def _points(self, rows: pa.Table) -> Cloud:
         if not len(rows):
             raise InputError("The sample kept no record. Ask for a larger one.")
-        points, most = (
-            Cloud.of(stored.points_in(rows), self._cloud.metric),
-            limits.wide_size(self._cloud, len(rows), self._k),
-        )
+        return Cloud.of(stored.points_in(rows), self._cloud.metric)
+
+    def _spread(self, rows: pa.Table, count: int) -> Piece:
+        """So many sites that are not excluded: the first of these records, or candidates at random."""
         if self._own:
-            labels, coordinates = labels_in(rows), stored.points_in(rows)
-            keys = to_numpy(rows["draw"]) / np.minimum(to_numpy(rows["importance"]), 1.0)
-        else:
-            labels, coordinates = list(self._survey.candidates.ground.labels), self._survey.candidates.coordinates
-            keys = np.random.default_rng(self._request.seed).random(len(labels))
-        keys[np.isin(labels, self._excluded)] = np.inf
-        chosen = np.argsort(keys, kind="stable")[: min(most, np.isfinite(keys).sum())]
-        pieces = [([labels[at] for at in chosen], coordinates[chosen])]
-        if more:
-            pieces.append(([more[0].ground.labels[at] for at in more[1]], more[0].coordinates[more[1]]))
-        sites = self._joined([*pieces, self._named])
+            labels = labels_in(rows)
+            chosen = np.flatnonzero(~np.isin(labels, self._excluded))[:count]
+            return [labels[at] for at in chosen], stored.points_in(rows)[chosen]
+        given = self._survey.candidates
+        allowed = np.flatnonzero(~np.isin(given.ground.labels, self._excluded))
+        return _piece(given, np.random.default_rng(self._request.seed).permutation(allowed)[:count].tolist())
+
+    def _solved(
+        self, rows: pa.Table, weights: Array, pieces: list[Piece], *, thorough: bool
+    ) -> tuple[Candidates, Rounds]:
+        sites, points = self._joined([*pieces, self._named]), self._points(rows)
         if not len(sites.ground):
             raise InputError("--exclude leaves no candidate. Exclude fewer.")
         required = tuple(sites.ground.indices(self._required, "--require"))
         constraints = Constraints(len(sites.ground), max(self._k, len(required)), required)
-        rounds = Rounds(Problem(points, to_numpy(rows["weight"]), sites.cloud), constraints, self._request.seed)
-        rounds.descend(0.3)
-        if thorough:
+        rounds = Rounds(Problem(points, weights, sites.cloud), constraints, self._request.seed)
+        rounds.descend(0.3 if thorough else 0.1)
+        if thorough and not points.has_many_dimensions:
             rounds.run(2, 0.3)
         return sites, rounds
 
-    def _narrowed(
-        self, sampled: _Sampled, sites: Candidates, rounds: Rounds, size: int
-    ) -> tuple[Candidates, list[str]]:
-        """The pool, and the set to start from: each medoid moved to the middle of its cell."""
-        members, problem, labels = rounds.members, rounds.problem, sites.ground.labels
+    def _narrowed(self, sites: Candidates, rounds: Rounds, size: int) -> tuple[Candidates, list[str]]:
+        """The pool, and the set to start from: each medoid moved to the middle of its cell.
+
+        The middles of other cells, coarser and finer, join the pool too.
+        """
+        members, problem, k = rounds.members, rounds.problem, len(rounds.members)
         with step("Moving the medoids", self._seconds, "moves"):
-            cells, distances = problem.cells(members)
-            weights, costs = (np.bincount(cells, problem.weights * x, len(members)) for x in (1.0, distances))
-            pull = Pull(problem.sites.take(members), costs / np.maximum(weights, np.finfo(float).tiny))
-            moved, points = self._nearest(pull.on_data(self._survey, problem.points, problem.weights))
-        start: list[str] = []
-        for member, label in zip(members, moved, strict=True):
-            stays = labels[member] in self._required or label in start
-            start.append(labels[member] if stays else label)
-        others = [*members, *(self._for_fewer(problem, len(members)) if self._request.lasting else ())]
-        others += np.argsort(-rounds.x, kind="stable")[
-            : min(np.count_nonzero(rounds.x > 0.05), 2 * len(members))
-        ].tolist()
-        others += np.random.default_rng(self._request.seed).permutation(len(labels))[:size].tolist()
-        others = list(dict.fromkeys(others))[: max(size - len(moved), len(members))]
-        return self._joined([(list(moved), points), ([labels[at] for at in others], sites.coordinates[others])]), list(
-            dict.fromkeys(start)
-        )
+            centres = [Pull.of(problem, problem.sites.take(members)).on_data(self._survey, problem)]
+            centres += [
+                lloyd(problem, count, self._request.seed + at)
+                for at, count in enumerate(limits.cell_counts(k, lasting=self._request.lasting))
+            ]
+            labels, points = self._nearest(
+                replace(centres[0], embedded=np.concatenate([one.embedded for one in centres]))
+            )
+        start, coordinates = _piece(sites, members)
+        for at, label in enumerate(labels[:k]):
+            if start[at] not in self._required and label not in start:
+                start[at], coordinates[at] = label, points[at]
+        taken = {*start, *labels}
+        others = [*members, *np.argsort(-rounds.x, kind="stable")[: np.count_nonzero(rounds.x > 0.05)].tolist()]
+        others += np.random.default_rng(self._request.seed).permutation(problem.n)[:size].tolist()
+        others = [at for at in dict.fromkeys(others) if sites.ground.labels[at] not in taken][
+            : max(size - len(taken), 0)
+        ]
+        return self._joined([(start, coordinates), (labels, points), _piece(sites, others)]), start
 
-    def _for_fewer(self, problem: Problem, k: int) -> list[int]:
-        """Good sites for the smaller k that may be asked for later."""
-        found: list[int] = []
-        while k > 1:
-            k = (k + 1) // 3 or 1
-            rounds = Rounds(problem, Constraints(problem.n, k), self._request.seed)
-            rounds.descend(0.2)
-            found += rounds.members
-        return found
-
-    def _nearest(self, centres: Cloud) -> tuple[list[str], Array]:
+    def _nearest(self, centres: Cloud) -> Piece:
         if self._own:
             labels, points = nearest_records(self._survey, centres, self._excluded)
             return list(labels), points
@@ -217,7 +226,7 @@ class Builder:
         return [given.ground.labels[at] for at in places], given.coordinates[places]
 
     @cached_property
-    def _named(self) -> tuple[list[str], Array]:
+    def _named(self) -> Piece:
         """The required elements."""
         given = self._survey.candidates
         if self._own and self._required:
@@ -228,7 +237,7 @@ class Builder:
         pieces = [(labels_in(rows), stored.points_in(rows))]
         return self._joined(pieces if len(rows) == self._survey.records else [*pieces, self._named])
 
-    def _joined(self, pieces: list[tuple[list[str], Array]]) -> Candidates:
+    def _joined(self, pieces: list[Piece]) -> Candidates:
         labels, points = [label for some, _ in pieces for label in some], np.concatenate([own for _, own in pieces])
         joined = Candidates.of(labels, points, self._cloud.metric, text=self._survey.text_ids)
         if self._own:

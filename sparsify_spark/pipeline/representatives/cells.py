@@ -20,10 +20,12 @@ from sparsify_spark.pipeline.representatives.survey import Labeller, Survey
 from sparsify_spark.pipeline.tally import Figures, Tally
 from sparsify_spark.records.stream import Stream
 from sparsify_spark.records.term import points_of, weights_of
+from sparsify_spark.solve.medoids.problem import Problem, least_in, nearest
 from sparsify_spark.sparsifier import rows as stored
 from sparsify_spark.sparsifier.importance import ByCells, nearest_in
 
 _NEAR = 0.3  # of a cell's mean distance: a point nearer to its medoid pulls no harder than one at this
+_LLOYD_STEPS = 2
 _MOST_SUMS = 500_000  # that a task sends back; past that, the sample alone gives the centres
 
 
@@ -47,12 +49,18 @@ class Pull:
     medoids: Cloud
     scales: Array  # each cell's mean distance
 
+    @classmethod
+    def of(cls, problem: Problem, medoids: Cloud) -> Pull:
+        cells, distances = nearest(problem.points, medoids, rough=True)
+        weights, costs = (np.bincount(cells, problem.weights * x, len(medoids)) for x in (1.0, distances))
+        return cls(medoids, costs * inverse(weights))
+
     def add(self, points: Cloud, weights: Array, tally: Tally) -> None:
         from scipy.sparse import csc_array
 
         count, dimensions = self.medoids.embedded.shape
-        tables = (points.take(rows).to(self.medoids, rough=True) for rows in points.shares(count))
-        cells, distances = map(np.concatenate, zip(*((t.argmin(axis=1), t.min(axis=1)) for t in tables), strict=True))
+        found = (least_in(points.take(rows).to(self.medoids, rough=True)) for rows in points.shares(count))
+        cells, distances = map(np.concatenate, zip(*found, strict=True))
         near, strengths = _NEAR * self.scales[cells], np.ones((len(cells), 1))
         if points.metric == "manhattan":
             offsets = np.abs(points.embedded - self.medoids.embedded[cells])
@@ -60,8 +68,12 @@ class Pull:
         elif points.metric != "cosine":
             strengths = inverse(np.maximum(distances, near))[:, None]
         members = csc_array((weights, cells, np.arange(len(cells) + 1)), shape=(count, len(cells)))
-        tally.table("sums", count * dimensions)[:] += (members @ (strengths * points.embedded)).ravel()
         tally.table("strengths", count * self._width)[:] += (members @ strengths).ravel()
+        if self._width == 1:  # which spares a copy of the points
+            sums = members.multiply(strengths.T).tocsr() @ points.embedded
+        else:
+            sums = members @ (strengths * points.embedded)
+        tally.table("sums", count * dimensions)[:] += sums.ravel()
 
     def centres(self, figures: Figures) -> Cloud:
         medoids = self.medoids.embedded
@@ -70,11 +82,11 @@ class Pull:
         metric = "manhattan" if self.medoids.metric == "manhattan" else "euclidean"
         return Cloud(np.where(strengths > 0, sums * inverse(strengths), medoids), metric)
 
-    def on_data(self, survey: Survey, sample: Cloud, weights: Array) -> Cloud:
-        if self.medoids.embedded.size <= _MOST_SUMS and len(sample) < survey.useful:
+    def on_data(self, survey: Survey, problem: Problem) -> Cloud:
+        if self.medoids.embedded.size <= _MOST_SUMS and len(problem.points) < survey.useful:
             return self.centres(Figures(survey.dataset.reduce(self._on_stream)))
         tally = Tally()
-        self.add(sample, weights, tally)
+        self.add(problem.points, problem.weights, tally)
         return self.centres(tally.figures())
 
     @property
@@ -88,11 +100,36 @@ class Pull:
         return tally.batches()
 
 
+def lloyd(problem: Problem, count: int, seed: int) -> Cloud:
+    """The middles of so many cells of the sample, from a few steps of k-means."""
+    from scipy.sparse import csc_array
+
+    rng, size = np.random.default_rng(seed), len(problem.points)
+    points = replace(problem.points, metric="manhattan" if problem.points.metric == "manhattan" else "euclidean")
+    centres = points.take(np.argsort(rng.exponential(size=size) / problem.weights)[:count])
+    for _ in range(_LLOYD_STEPS):
+        cells = nearest(points, centres, rough=True)[0]
+        members = csc_array((problem.weights, cells, np.arange(size + 1)), shape=(len(centres), size))
+        weights = np.bincount(cells, problem.weights, len(centres))
+        centres = replace(centres, embedded=(members @ points.embedded)[weights > 0] / weights[weights > 0, None])
+    return centres
+
+
 def nearest_records(survey: Survey, centres: Cloud, excluded: Collection[str]) -> tuple[Sequence[str], Array]:
     """For each centre, the label and the point of the nearest record."""
     task = partial(_nearest, centres, survey.candidates.metric, survey.labeller, pa.array(list(excluded), pa.string()))
     found = survey.dataset.least(task)
     return found["id"].to_pylist(), stored.points_in(found)
+
+
+def _within(points: Cloud, centres: Cloud, reaches: Array) -> Array:
+    """The points that, on every axis, lie within some centre's reach."""
+    hopeful = np.arange(len(points))
+    for axis, middles in enumerate(centres.embedded.T):
+        order, own = np.argsort(middles - reaches), points.embedded[hopeful, axis]
+        ends = np.append(-np.inf, np.maximum.accumulate((middles + reaches)[order]))
+        hopeful = hopeful[own <= ends[np.searchsorted((middles - reaches)[order], own, side="right")]]
+    return hopeful
 
 
 def _nearest(
@@ -107,6 +144,9 @@ def _nearest(
             continue
         points = points_of(batch)
         cloud = Cloud(Cloud.of(points, metric).embedded, centres.metric)
+        if not cloud.has_many_dimensions:
+            hopeful = _within(cloud, centres, scores)
+            batch, points, cloud = batch.take(hopeful), points[hopeful], cloud.take(hopeful)
         best = best if best.size else np.zeros((len(centres), points.shape[1]))
         for rows in cloud.shares(len(centres)):
             table = cloud.take(rows).to(centres, rough=True, by_column=True)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 
 from sparsify_spark.arrays import Array
+from sparsify_spark.objectives.block import SparseBlock
 from sparsify_spark.objectives.cloud import Cloud
 from sparsify_spark.pipeline.passes import with_counts
 from sparsify_spark.pipeline.tally import Figures, Tally
@@ -64,17 +66,24 @@ class Inspector:
             for rows in points.shares(len(members)):
                 _add_trips(points.take(rows).to(members, by_column=True).T, weights[rows], sums)
         if self.bound and distinct:
-            horizon, thresholds = self.bound
-            needed = np.union1d(np.flatnonzero(thresholds.x), horizon.members)
-            horizon, places = replace(horizon, columns=needed), self.sites.kinds[1][needed]
+            levels = self._levels(points, weights, *self.bound)
+            tally.add("levels", weights @ levels)
             for rows in points.shares(len(distinct)):
-                table, own = points.take(rows).to(distinct, rough=True), weights[rows]
-                farthest = table.max(axis=1)
-                block = horizon.block(table.take(places, axis=1), own)
-                levels = block.caps - thresholds.of(block)
-                tally.add("farthest", own @ farthest)
-                tally.add("levels", own @ levels)
-                tally.table("slopes", len(distinct))[:] += slopes_under(levels, table, own)
+                table = points.take(rows).to(distinct, rough=True, by_column=True)
+                tally.add("farthest", weights[rows] @ table.max(axis=1))
+                tally.table("slopes", len(distinct))[:] += slopes_under(levels[rows], table, weights[rows])
+
+    def _levels(self, points: Cloud, weights: Array, horizon: Horizon, thresholds: Thresholds) -> Array:
+        tables = (
+            (rows, points.take(rows).to(self._support, rough=True)) for rows in points.shares(len(horizon.columns))
+        )
+        block = SparseBlock.stacked([horizon.block(table, weights[rows]) for rows, table in tables])
+        return block.caps - thresholds.of(block)
+
+    @cached_property
+    def _support(self) -> Cloud:
+        assert self.bound
+        return self.sites.take(self.bound[0].columns)
 
 
 def _add_trips(table: Array, weights: Array, sums: Array) -> None:

@@ -30,14 +30,14 @@ def by_rows(points: Cloud, sites: Cloud, work: Callable[[slice, Array], Found], 
         yield from found
 
 
+def least_in(table: Array) -> tuple[Array, Array]:
+    places = table.argmin(axis=1)
+    return places, table[np.arange(len(table)), places].astype(float)
+
+
 def nearest(points: Cloud, sites: Cloud, *, rough: bool = False) -> tuple[Array, Array]:
     """Each point's nearest site, and the distance to it."""
-
-    def work(_: slice, table: Array) -> tuple[Array, Array]:
-        places = table.argmin(axis=1)
-        return places, table[np.arange(len(table)), places].astype(float)
-
-    places, distances = zip(*by_rows(points, sites, work, rough=rough), strict=True)
+    places, distances = zip(*by_rows(points, sites, lambda _, table: least_in(table), rough=rough), strict=True)
     return np.concatenate(places), np.concatenate(distances)
 
 

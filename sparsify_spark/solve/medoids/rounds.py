@@ -65,9 +65,7 @@ class Rounds:
                 room.add(site)
         self.offer(room.members)
         self._core = indicator([*self.members, *seeds, *others[: max(self._room - len(seeds), 0)]], problem.n)
-        if self.cost and not start:
-            function, _, within = self._on_core()
-            self.offer(best_greedy(function, within))
+        self._seeded = not start
 
     @property
     def priced(self) -> bool:
@@ -82,8 +80,13 @@ class Rounds:
         """Swaps alone, with no bound."""
         if self.cost:
             function, _, within = self._on_core()
-            self.offer(Neighbourhood.of(function, within, self.members).descend(self.members, Effort(seconds * SECOND)))
-            self._centre()
+            start = Best(function, self.members)
+            if self._seeded:
+                start.offer(best_greedy(function, within))
+            around, self._seeded = Neighbourhood.of(function, within, self.members), False
+            self.offer(around.descend(start.members, Effort(seconds * SECOND)))
+            if not self.priced:
+                self._centre()
 
     def run(self, count: int, seconds: float, enough: float = _TIGHT) -> None:
         """Each round raises the bound on the core, swaps from the sets that it suggests, and renews the core."""
@@ -127,6 +130,11 @@ class Rounds:
         function, _, within = self._on_core()
         start = self.x if self.x.any() else None
         self.bound = relax(function, within, self.members, Effort(seconds * SECOND), start=start).bound
+
+    def portable(self) -> tuple[Horizon, Thresholds]:
+        """All that it takes to find any record's level."""
+        columns = np.union1d(np.flatnonzero(self.bound.x), self.horizon.members)
+        return replace(self.horizon, columns=columns), self.bound
 
     def corrected(self, slopes: Array, band: float) -> list[int]:
         """Move `bound` by its exact slopes on the full data, so that the sample's noise cancels. Gives a set to try."""
