@@ -30,7 +30,7 @@ experiments: install  ## the paper's experiments, with plots; UBER and SITES are
 
 bundle: install  ## dist/sparsify_spark.zip, for spark-submit --py-files
 	rm -rf build/bundle dist/sparsify_spark.zip
-	$(BIN)/pip install --quiet --no-compile --target build/bundle rich tomli
+	$(BIN)/pip install --quiet --no-compile --target build/bundle rich threadpoolctl tomli
 	$(BIN)/pip install --quiet --no-compile --target build/bundle --no-deps --upgrade .
 	mkdir -p dist
 	$(BIN)/python -m zipfile --create dist/sparsify_spark.zip build/bundle/*

@@ -17,6 +17,7 @@ PARTS: dict[str, Callable[[int], None]] = {
     "catalogues": many.catalogues,
     "sites": many.sites,
     "long": many.long_shape,
+    "wide": many.wide_shape,
     "medoids": representatives.against_peers,
     "kmeans": representatives.against_kmeans,
     "warm": warm.main,

@@ -1,4 +1,4 @@
-"""Many elements: long catalogues, many sites within a radius, and the long shape."""
+"""Many elements: long catalogues, many sites within a radius, and the long and wide shapes."""
 
 from __future__ import annotations
 
@@ -96,3 +96,11 @@ def long_shape(repeats: int) -> None:
     row = list(map(median, [*zip(*rounds, strict=True), *zip(*ratios, strict=True)]))
     header = ["`groupBy` into lists, s", "`groupBy` into a maximum, s", "`run`, s", "× the first", "× the second"]
     show("The baskets as a long table, warm", header, [row])
+
+
+def wide_shape(repeats: int) -> None:
+    lists, wide, rows = workloads.survey(wide=False), workloads.survey(wide=True), []
+    for engine in ("arrow", "spark"):
+        rounds = [(lists.run(f"--engine={engine}"), wide.run(f"--engine={engine}")) for _ in range(repeats)]
+        rows.append([engine, median(theirs.seconds for theirs, _ in rounds), *_costs(rounds)[::2]])
+    show("A million rows of 200 columns, whole process", ["engine", "as lists, s", "wide, s", "ratio"], rows)

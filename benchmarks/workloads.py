@@ -75,6 +75,23 @@ def homes() -> Workload:
     return Workload(path, options | {"candidates": sites, "candidate_id": "site"})
 
 
+def survey(*, wide: bool) -> Workload:
+    """A million people, who each tick about 10 of 200 boxes."""
+
+    def columns(rng: np.random.Generator, ids: np.ndarray) -> dict[str, Any]:
+        ticks, names = rng.random((len(ids), 200)) < 1 / np.arange(4, 204) ** 0.77, [f"q{at}" for at in range(200)]
+        if wide:
+            return {"id": ids, **dict(zip(names, ticks.T.astype(np.int8), strict=True))}
+        offsets = np.concatenate([[0], np.cumsum(ticks.sum(axis=1))])
+        return {"id": ids, "items": pa.ListArray.from_arrays(offsets, pa.array(names).take(np.nonzero(ticks)[1]))}
+
+    shape = {"value_columns": "*"} if wide else {"items": "items"}
+    return Workload(
+        _files(f"survey-{next(iter(shape))}", 1_000_000, columns),
+        {"objective": "coverage", "id": "id", "k": 10, **shape},
+    )
+
+
 def long_baskets(records: int = RECORDS) -> Workload:
     def pairs(rng: np.random.Generator, ids: np.ndarray) -> dict[str, Any]:
         items = _baskets(4, rng, ids)["items"]

@@ -34,6 +34,13 @@ def main() -> None:
     contacts += [rng.choice(6, 2, replace=False) + 1 + 6 * rng.integers(2) for _ in range(1500)]
     write("contacts.edges", "# source target", [f"{source} {target}" for source, target in contacts])
 
+    minutes = (np.linalg.norm((trips[:60, None] - centres) * [1, 0.6], axis=2) * 300).round().astype(int)
+    homes = [(at + 1, rng.integers(1, 9), *(m if m < 30 else "" for m in row)) for at, row in enumerate(minutes)]
+    write("minutes.csv", "home,people," + ",".join(f"site-{at + 1:02}" for at in range(12)), homes)
+    write("survey.csv", "person," + ",".join(GOODS), [(at + 1, *rng.binomial(4, 0.3, 12) + 1) for at in range(100)])
+    lines = [" ".join(map(str, start + np.arange(rng.integers(3, 15)))) for start in rng.integers(1, 60, 25)]
+    write("tests.csv", "test,lines", [(f"test_{at + 1}", own) for at, own in enumerate(lines)])
+
 
 if __name__ == "__main__":
     main()

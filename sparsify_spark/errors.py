@@ -7,12 +7,16 @@ class InputError(ValueError):
     """Bad usage or bad input. The message names the cause and the remedy."""
 
 
-def refuse(faults: Sequence[str]) -> None:
+class ShapeError(InputError):
+    """The options name no shape, or columns that the input lacks."""
+
+
+def refuse(faults: Sequence[str], kind: type[InputError] = InputError) -> None:
     """Raise one error that lists every fault, if there is any."""
     if len(faults) == 1:
-        raise InputError(faults[0])
+        raise kind(faults[0])
     if faults:
-        raise InputError(f"{len(faults)} problems:\n" + "\n".join(f"  - {fault}" for fault in faults))
+        raise kind(f"{len(faults)} problems:\n" + "\n".join(f"  - {fault}" for fault in faults))
 
 
 def some(values: Iterable[object], most: int = 12) -> str:

@@ -62,8 +62,13 @@ class ShapeOptions(TypedDict, total=False):
     element: Annotated[str, Option("COL", "long shape: the element of a (record, element) row")]
     value: Annotated[str, Option("COL", "long shape: the pair's value")]
     distance: Annotated[str, Option("COL", "long shape: the pair's distance")]
+    covers: Annotated[str, Option("COL", "with --element, a row for each element: the records that it covers")]
+    value_columns: Annotated[
+        Names, Option("COLS", "wide shape: a column of values for each element; KV*, or * for the rest")
+    ]
+    distance_columns: Annotated[Names, Option("COLS", "wide shape: the same with distances")]
     endpoints: Annotated[Names, Option("A,B", "edges shape: the two ends of an edge")]
-    coords: Annotated[Names, Option("COLS", "points shape: the coordinate columns, or one array column")]
+    coords: Annotated[Names, Option("COLS", "points shape: the coordinate columns, or one of arrays or geometries")]
 
 
 class TextOptions(TypedDict, total=False):
@@ -98,6 +103,8 @@ class ObjectiveOptions(TypedDict, total=False):
 
     objective: Annotated[Any, Option("NAME", f"{', '.join(FAMILIES)}, or package.module:Name")]
     radius: Annotated[float, Option("R", "the distance within which an element serves a record", least=0)]
+    threshold: Annotated[float, Option("T", "coverage: the least value that counts; any above 0 by default")]
+    repeats: Annotated[str, Option("HOW", "what a record's repeated element is worth; max by default", ("max", "sum"))]
     saturation: Annotated[
         float, Option("SHARE", "saturated-coverage: the share that sates a record (0.5)", above=0, most=1)
     ]

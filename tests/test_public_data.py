@@ -6,6 +6,7 @@ from importlib.metadata import distribution
 
 import brute
 import numpy as np
+import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 from conftest import ROOT
@@ -185,3 +186,20 @@ def test_graph_files(cli, public_data, tmp_path):
             cli("certify", tmp_path / name, public_data / name, "--partition", public_data / "ibm01.part")["value"]
             == 202
         )
+
+
+def test_san_francisco_as_a_matrix(public_data, tmp_path):
+    long = pd.read_csv(public_data / "sf-distances.csv", dtype={"DestinationName": str})
+    long.pivot(index=["DestinationName", "demand"], columns="name", values="distance").to_csv(
+        file := tmp_path / "in.csv"
+    )
+    job = {"id": "DestinationName", "weight": "demand", "distance_columns": "*", "k": 4}
+    assert ss.run(file, objective="coverage", radius=5000, **job).value == 875_247
+    assert ss.run(file, objective="facility-location", **job).mean_distance == pytest.approx(2982.126858)
+
+
+def test_25_us_towns(public_data):
+    result = ss.run(public_data / "usa13509.csv", objective="facility-location", coords="x,y", metric="euclidean", k=25)
+    assert result.mean_distance_bound * 13_509 < 234_600_221 + 13_509
+    assert result.mean_distance * 13_509 < 1.005 * 234_600_221
+    assert result.distance_ratio >= 0.97

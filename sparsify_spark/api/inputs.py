@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from sparsify_spark.api.advice import advising
 from sparsify_spark.api.questions import bonus_of
 from sparsify_spark.engines.choice import Engine
 from sparsify_spark.engines.dataset import Dataset
 from sparsify_spark.errors import InputError, flag, refuse
-from sparsify_spark.files.formats import COLUMNAR, LINE_FORMATS, format_by_name, format_of
+from sparsify_spark.files.formats import COLUMNAR, EDGE_FORMATS, LINE_FORMATS, format_by_name, format_of
+from sparsify_spark.files.geometry import geometry_among
 from sparsify_spark.files.layout import Layout
-from sparsify_spark.files.names import split_names
+from sparsify_spark.files.names import has_column, plain, split_names
 from sparsify_spark.files.source import Source
 from sparsify_spark.objectives import family_of
 from sparsify_spark.objectives.custom import is_custom
@@ -34,6 +36,7 @@ from sparsify_spark.options import (
 )
 from sparsify_spark.records.candidates import read_candidates
 from sparsify_spark.records.shape import SHAPES, Shape
+from sparsify_spark.records.side import side_names
 from sparsify_spark.records.term import Term
 from sparsify_spark.sparsifier.sample import Sample
 
@@ -56,10 +59,11 @@ class Inputs:
     @contextmanager
     def open(self) -> Iterator[list[Dataset]]:
         with ExitStack() as stack:
-            yield [
-                stack.enter_context(closing(self.engine.open(*one)))
-                for one in zip(self.terms, self.sources, strict=True)
-            ]
+            datasets = []
+            for term, source in zip(self.terms, self.sources, strict=True):
+                with advising(source):
+                    datasets.append(stack.enter_context(closing(self.engine.open(term, source))))
+            yield datasets
 
 
 def new_inputs(data: Any, spark: Any, given: Options) -> Inputs:
@@ -125,17 +129,25 @@ def _read_as(source: Source, options: Options) -> Source:
 def _new_term(data: Any, options: Options) -> tuple[Term, Source]:
     family = family_of(options)
     source = _read_as(Source.of(data, options.get("table")), options)
-    shape = Shape.of(_with_defaults(options, source, family))
+    with advising(source):
+        shape = Shape.of(_with_defaults(options, source, family))
     candidates = None
     if shape.coords:
         refuse(["--coords needs --metric."] * ("metric" not in options))
         if "candidates" in options:
+            shape = replace(shape, y_first=_y_first(shape.coords, split_names(options.get("candidate_coords", ()))))
             candidates = _candidates(options, options["metric"], shape, source.layout)
         else:
             candidates = _own_candidates(options, family, shape)
     else:
         refuse([f"{flag(key)} goes with --coords." for key in (*_POINT_OPTIONS, "candidate_coords") if key in options])
-    return Term(family, shape, options.get("radius"), options.get("coefficient", 1.0), candidates), source
+    coefficient, repeats = options.get("coefficient", 1.0), options.get("repeats")
+    return Term(family, shape, options.get("radius"), coefficient, candidates, repeats), source
+
+
+def _y_first(*sides: Sequence[str]) -> bool:
+    """Whether the side that has two columns starts with a latitude, so that a geometry on the other must too."""
+    return any(len(names) == 2 and ("lat" in plain(names[0]) or plain(names[0]) == "y") for names in sides)
 
 
 def _stored_term(term: Term, reading: Options, data: Any, options: Options, pooled: bool) -> tuple[Term, Source]:
@@ -148,8 +160,9 @@ def _stored_term(term: Term, reading: Options, data: Any, options: Options, pool
 
     shape = term.shape.options()
     if any(mark in options for mark in SHAPES) or (source.layout.format in LINE_FORMATS and not alike):
-        shape = {key: value for key, value in shape.items() if key in ("id", "weight", "cap_column")}
-    restated = Shape.of(_with_defaults({**shape, **options}, source, term.family))
+        shape = {key: value for key, value in shape.items() if key in ("id", "weight", "cap_column", "y_first")}
+    with advising(source):
+        restated = Shape.of(_with_defaults({**shape, **options}, source, term.family))
     if (bool(restated.coords), restated.has_distances) != (bool(term.shape.coords), term.shape.has_distances):
         raise InputError("This input's shape does not give the values that the sparsifier was built on. Use the same.")
     if term.candidates and len(restated.coords) not in (1, term.candidates.coordinates.shape[1]):
@@ -162,7 +175,7 @@ def _stored_term(term: Term, reading: Options, data: Any, options: Options, pool
 
 
 def _check_same_objective(term: Term, options: Options) -> None:
-    definition, faults = term.definition(), []
+    definition, faults = {"repeats": "max"} | term.definition(), []
     for key, value in within(options, ObjectiveOptions, PointOptions).items():
         checked_elsewhere = key.startswith("candidate") or (key == "objective" and is_custom(value))
         if not checked_elsewhere and isinstance(value, str | int | float) and value != definition.get(key):
@@ -186,19 +199,32 @@ def _in_the_builds_format(source: Source, stated: str | None, built: str | None)
 def _with_defaults(options: Options, source: Source, family: Family) -> Options:
     """The formats without a header need no column options."""
     kind = source.layout.format
-    if source.is_matrix and "metric" in options and not options.keys() & set(SHAPES):
-        return {"coords": "point", **options}
+    if not options.keys() & set(SHAPES):
+        if source.is_matrix:
+            return {"coords": "point", **options} if "metric" in options else {"value_columns": "*", **options}
+        if "metric" in options and (geometry := geometry_among(source.names())):
+            return {"coords": geometry, **options}
+    elif "coords" in options and source.files and source.files[0].location.name.lower().endswith(".geojson"):
+        return {**options, "coords": _coordinates(split_names(options["coords"]), source.names())}
     if kind == "baskets":
         return {"items": "items", **options}
     if kind == "hmetis":
         return {"items": "items", "weight": "weight", **options}
-    if kind != "edges":
+    if kind not in EDGE_FORMATS:
         return options
     if "endpoints" in options or (is_cut(family) and "element" not in options):
         return {"endpoints": "source,target", "weight": "weight", **options}
+    if kind == "mtx" and "distance" not in options and not is_cut(family):
+        options = {"value": "weight", **options}
     if options.get("id") in ("target", ["target"], ("target",)) or options.get("element") == "source":
         return {"id": "target", "element": "source", **options}
     return {"id": "source", "element": "target", **options}
+
+
+def _coordinates(asked: list[str], present: list[str]) -> list[str]:
+    """A table that lacks those columns may hold its points as geometries."""
+    geometry = geometry_among(present)
+    return [geometry] if geometry and not any(has_column(present, name) for name in asked) else asked
 
 
 def _own_candidates(options: Options, family: Family, shape: Shape) -> Candidates:
@@ -218,5 +244,9 @@ def _candidates(options: Options, metric: str, shape: Shape, layout: Layout) -> 
     is_matrix = isinstance(given, np.ndarray) or (
         isinstance(given, str | os.PathLike) and format_by_name(os.fspath(given)) == "npy"
     )
+    if "candidate_coords" not in options and not is_matrix:
+        names = _coordinates(names, side_names(given, layout, [options.get("candidate_id", "*")]))
     refuse(["--candidates needs --candidate-id."] * (not is_matrix and "candidate_id" not in options))
-    return read_candidates(given, options.get("candidate_id", "row"), names, metric, layout, len(shape.coords))
+    return read_candidates(
+        given, options.get("candidate_id", "row"), names, metric, layout, len(shape.coords), shape.y_first
+    )

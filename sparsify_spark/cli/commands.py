@@ -40,6 +40,8 @@ class Command:
     folder: bool = True  # its first argument is a sparsifier
     inputs: str | None = None  # what its other arguments are
     flags_only: tuple[str, ...] = ()  # in a config file these keys are meant for other commands
+    start: str | None = None  # what a newcomer reads first,
+    first: tuple[str, ...] = ()  # and the options that follow it
 
 
 def _stored(call: Call) -> None:
@@ -67,6 +69,16 @@ _SELECT = (o.MatroidOptions, o.ConstraintOptions, o.SolverOptions, o.SeedOptions
 _EXPORT = (ExportOptions, OverwriteOptions)
 _ENGINE = (o.EngineOptions, SparkOptions)
 _FILES = "files, folders or globs"
+_START = """\
+Give --objective, -k, and the options that say what a row is:
+  a basket or a list         --items COL
+  a (record, element) pair   --id COL --element COL [--value COL | --distance COL]
+  a column for each element  --value-columns '*' or --distance-columns '*'
+  a row for each element     --element COL --covers COL
+  a point                    --coords A,B --metric NAME [--candidates FILE --candidate-id COL]
+  an edge                    --endpoints A,B
+Use coverage to reach the most, and facility-location for the shortest trips.
+The options after these few are for later, and an example is at the end."""
 
 COMMANDS = {
     "run": Command(
@@ -86,6 +98,8 @@ COMMANDS = {
         answers.run,
         folder=False,
         inputs=_FILES,
+        start=_START,
+        first=("objective", "k", "id", "weight", "out"),
     ),
     "build": Command(
         "Reduce the records to a sparsifier, in two passes.",
@@ -94,6 +108,8 @@ COMMANDS = {
         _build,
         folder=False,
         inputs=_FILES,
+        start=_START,
+        first=("objective", "k", "id", "weight", "out"),
     ),
     "select": Command(
         "Pick the best set on a sparsifier.",

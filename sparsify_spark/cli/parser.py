@@ -31,18 +31,25 @@ def command_parser(name: str) -> argparse.ArgumentParser:
     command = COMMANDS[name]
     words = {"%(prog)s": True, "DIR": command.folder, "INPUT...": command.inputs, "[options]": True}
     usage = " ".join(word for word, shown in words.items() if shown)
-    parser = argparse.ArgumentParser(f"sparsify-spark {name}", usage, command.summary, _example(command), **_STYLE)
+    parser = argparse.ArgumentParser(
+        f"sparsify-spark {name}", usage, command.summary, _example(command), add_help=False, **_STYLE
+    )
     if command.folder:
         parser.add_argument("folder", metavar="DIR", nargs="?", help="a stored sparsifier")
     if command.inputs:
         parser.add_argument("inputs", metavar="INPUT", nargs="*", help=command.inputs)
-    parser.add_argument("--config", metavar="FILE.toml", help="read any of the options from a file; flags win")
-    parser.add_argument("--json", action="store_true", default=None, help="print one JSON object and nothing else")
-    parser.add_argument("--quiet", action="store_true", default=None, help="show no progress")
+    options, first = described(*command.groups), parser.add_argument_group("Start here", command.start)
+    for key in command.first:
+        first.add_argument(flag(key), dest=key, **_argument(options[key]))
+    general = parser.add_argument_group("General")
+    general.add_argument("-h", "--help", action="help", help="show this")
+    general.add_argument("--config", metavar="FILE.toml", help="read any of the options from a file; flags win")
+    general.add_argument("--json", action="store_true", default=None, help="print one JSON object and nothing else")
+    general.add_argument("--quiet", action="store_true", default=None, help="show no progress")
     for group in command.groups:
         section = parser.add_argument_group(group.__doc__)
         for key, option in described(group).items():
-            if option.help:
+            if option.help and key not in command.first:
                 section.add_argument(flag(key), dest=key, **_argument(option))
         if group is SparkOptions:
             section.add_argument("--conf", metavar="KEY=VALUE", action="append", help="a Spark setting; may repeat")

@@ -85,13 +85,17 @@ def _parquet(sample: Sample, result: Result) -> bytes:
     return sink.getvalue()
 
 
+def _wrapped(longitude: float) -> float:
+    return longitude if -180 <= longitude <= 180 else round((longitude + 180) % 360 - 180, 12)
+
+
 def _geojson(sample: Sample, result: Result) -> bytes:
     axes, columns = map_axes(sample.terms[0]), _columns(sample, result, with_coordinates=False)
     assert axes
     features = [
         {
             "type": "Feature",
-            "geometry": point and {"type": "Point", "coordinates": [point[axis] for axis in axes]},
+            "geometry": point and {"type": "Point", "coordinates": [_wrapped(point[axes[0]]), point[axes[1]]]},
             "properties": {name: cells[at] for name, cells in columns.items()},
         }
         for at, point in enumerate(_points(sample.terms[0], result))

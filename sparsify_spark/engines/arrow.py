@@ -51,12 +51,14 @@ class ArrowDataset(Dataset):
 
     def __init__(self, term: Term, source: Source) -> None:
         """A long table is grouped here, and raises TooLargeError if it cannot be."""
+        if patterns := term.shape.patterns:
+            term = term.among(source.names([*patterns, *term.shape.id]), numbered=source.is_matrix)
         super().__init__(term, source, source.parts(Reading(term).wanted))
         self._splits = splits_of(self.parts)
         self._held: list[pa.RecordBatch] | None = None
         if term.shape.element:
             self._held = grouped(self._loaded(MAX_GROUPED_BYTES))
-        elif source.files and sum(part.size for part in self.parts) <= _SMALL_INPUT_BYTES:
+        elif term.shape.wide or (source.files and sum(part.size for part in self.parts) <= _SMALL_INPUT_BYTES):
             with suppress(TooLargeError):
                 self._held = [piece for batch in self._loaded(_MAX_HELD_BYTES) for piece in _slices(batch)]
 

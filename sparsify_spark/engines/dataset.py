@@ -108,6 +108,8 @@ class Dataset(ABC):
         """The elements that exist even if no record has them."""
         if self.term.candidates:
             return self.term.candidates.ground.labels
+        if self.term.shape.wide:
+            return self.term.shape.wide
         return tuple(str(vertex + 1) for vertex in range(max((part.declared for part in self.parts), default=0)))
 
 

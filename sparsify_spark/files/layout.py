@@ -9,7 +9,7 @@ from typing import Any
 from sparsify_spark.errors import InputError, flag
 from sparsify_spark.files.names import split_names
 
-_ALIASES = {"tsv": "csv", "jsonl": "json"}
+_ALIASES = {"tsv": "csv", "jsonl": "json", "geojson": "json"}
 
 
 @dataclass(frozen=True)

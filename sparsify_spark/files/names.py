@@ -6,12 +6,15 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
-from sparsify_spark.errors import InputError, some
+from sparsify_spark.errors import InputError, ShapeError, some
 
 BLANKS = " \t\r\n\u00a0\ufeff"  # trimmed from both ends of every cell of a text file
+MISSING = ["", "NA", "N/A", "#N/A", "NaN", "null", "NULL", "None", "-"]
 
 
+@lru_cache(1 << 16)
 def plain(name: str) -> str:
     """A column's name without regard to letter case and spacing."""
     return " ".join(re.split(r"[\s_]+", name.strip(BLANKS))).casefold()
@@ -26,11 +29,20 @@ def find_column(names: Sequence[str], wanted: str, source: str) -> int:
     found = [i for i, name in enumerate(names) if name == wanted]
     found = found or [i for i, name in enumerate(names) if plain(name) == plain(wanted)]
     if not found:
-        raise InputError(f"{source} has no column {wanted!r}. Use one of its columns: {some(names, 40)}.")
+        raise ShapeError(f"{source} has no column {wanted!r}. Use one of its columns: {some(names, 40)}.")
     if len(found) > 1:
         spellings = some(names[at] for at in found)
         raise InputError(f"{source} has {len(found)} columns named {wanted!r}: {spellings}. Rename all but one.")
     return found[0]
+
+
+def matching(names: Sequence[str], pattern: str) -> list[str]:
+    """In a pattern, * stands for any text and ? for one character. Nothing else is special."""
+    parts = (
+        ".*" if part == "*" else "." if part == "?" else re.escape(part) for part in re.split(r"([*?])", plain(pattern))
+    )
+    fits = re.compile("".join(parts), re.DOTALL).fullmatch
+    return [name for name in names if fits(plain(name))]
 
 
 def split_names(names: str | Sequence[object]) -> list[str]:

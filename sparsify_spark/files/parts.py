@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar
@@ -21,6 +22,7 @@ from sparsify_spark.files.text import Encoding
 SPLIT_BYTES = (4 << 20, 128 << 20)  # the least and the most
 _SPLITS = 64  # as many as an input gets between those sizes
 ROW_BITS = 33
+WIDE = "*"  # stands for all the columns of a wide table, in a style or in rows
 _BATCH_VALUES = 1 << 18
 
 
@@ -31,13 +33,15 @@ class Wanted:
     labels: tuple[str, ...] = ()
     numbers: tuple[str, ...] = ()
     lists: tuple[str, ...] = ()
+    wide: tuple[str, ...] = ()  # numbers that are all written alike
     optional: tuple[str, ...] = ()  # read where a file has them
     graph: bool = False  # the two ends of an edge are vertices of one kind
     directed: bool = True  # it matters which end of an edge comes first
+    degrees: bool = False  # a geometry must be in longitude and latitude
 
     @property
     def required(self) -> list[str]:
-        return list(dict.fromkeys((*self.labels, *self.numbers, *self.lists)))
+        return list(dict.fromkeys((*self.labels, *self.numbers, *self.lists, *self.wide)))
 
     @property
     def columns(self) -> list[str]:
@@ -46,7 +50,8 @@ class Wanted:
     def places_in(self, names: Sequence[str], source: str) -> dict[str, int]:
         """Where each column is among these names."""
         present = [*self.required, *(name for name in self.optional if has_column(names, name))]
-        return {name: find_column(names, name, source) for name in present}
+        counts, places = Counter(names), {name: at for at, name in enumerate(names)}
+        return {name: places[name] if counts[name] == 1 else find_column(names, name, source) for name in present}
 
     def inside(self, file: DataFile | None) -> Wanted:
         """Without the columns that the file's folders give. As in Spark, a folder's value wins over the file's."""
@@ -106,6 +111,10 @@ class Part(ABC):
     @abstractmethod
     def read(self, wanted: Wanted, share: int, shares: int) -> Iterator[Rows]:
         """The rows of one of so many equal shares."""
+
+    def column_names(self) -> list[str]:
+        """Of all its columns, where the format has no header to search for."""
+        raise NotImplementedError
 
     def first_rows(self, wanted: Wanted, size: int) -> Iterator[Rows]:
         """For a look at the start: `size` bytes of it are enough."""
@@ -175,9 +184,9 @@ def completed(part: Part, found: Iterable[Rows], wanted: Wanted, position: int =
         position += rows.count
 
 
-def batch_rows(rows: int, values: int) -> int:
-    """How many rows to take at a time, where so many rows hold so many values."""
-    return min(max(rows * _BATCH_VALUES // max(values, 1), 256), 1 << 16)
+def batch_rows(rows: int, values: int, columns: int = 1) -> int:
+    """How many rows to take at a time, where so many rows hold so many values. Each column has a cost of its own."""
+    return min(max(rows * _BATCH_VALUES * min(columns // 8 + 1, 16) // max(values, 1), 256), 1 << 16)
 
 
 def splits_of(parts: Sequence[Part]) -> list[Split]:

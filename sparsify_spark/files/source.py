@@ -7,17 +7,16 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from sparsify_spark.errors import InputError, some
 from sparsify_spark.files.formats import format_by_name, format_of
+from sparsify_spark.files.headers import names_in_files
 from sparsify_spark.files.layout import Layout
 from sparsify_spark.files.listing import DataFile, data_files
 from sparsify_spark.files.location import Location, OutOfReachError, hidden
 from sparsify_spark.files.names import has_column
 from sparsify_spark.files.parts import Part, Wanted
 from sparsify_spark.files.readers import OPENERS
-from sparsify_spark.files.readers.memory import is_table, open_table
+from sparsify_spark.files.readers.memory import is_matrix, is_table, names_of, open_table
 from sparsify_spark.files.styles import styled
 from sparsify_spark.progress import warn
 
@@ -78,11 +77,19 @@ class Source:
     @property
     def is_matrix(self) -> bool:
         """Whether its columns have no names."""
-        return self.layout.format == "npy" or (isinstance(self.memory, np.ndarray) and not self.memory.dtype.names)
+        return self.layout.format == "npy" or is_matrix(self.memory)
 
     @property
     def local(self) -> bool:
         return self.memory is not None or (bool(self.files) and all(file.location.local for file in self.files))
+
+    def names(self, patterns: Sequence[str] = ()) -> list[str]:
+        """Of all its columns. It is empty where only Spark can tell."""
+        if self.memory is not None:
+            return names_of(self.memory)
+        if self.frame is not None:
+            return self.frame.columns
+        return names_in_files(self.files, str(self.layout.format), self.layout, patterns) if self.files else []
 
     def parts(self, wanted: Wanted) -> list[Part]:
         """The files or the table in memory, each ready to be read."""

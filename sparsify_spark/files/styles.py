@@ -10,10 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparsify_spark.columns import mask_of, plain_column, plain_type
+from sparsify_spark.files.geometry import is_geometry
 from sparsify_spark.files.layout import Layout
 from sparsify_spark.files.lists import parse_lists, plain_cells
 from sparsify_spark.files.numbers import find_mark
-from sparsify_spark.files.parts import Part, Rows, Style, Wanted
+from sparsify_spark.files.parts import WIDE, Part, Rows, Style, Wanted
 from sparsify_spark.files.separators import Separator, find_separators
 from sparsify_spark.files.text import LOOKS_AT_ONCE, head_bytes
 
@@ -42,6 +43,7 @@ def styled(parts: Sequence[Part], wanted: Wanted, layout: Layout) -> list[Part]:
 
 def find_styles(samples: Sequence[Rows], wanted: Wanted, layout: Layout, *, words: bool = False) -> list[Style]:
     """A style for each file, from some of its rows."""
+    samples = [_without_geometries(rows, wanted) for rows in samples]
     separators = {name: _separators(samples, name, layout, words) for name in wanted.lists}
     styles = []
     for at, rows in enumerate(samples):
@@ -50,12 +52,21 @@ def find_styles(samples: Sequence[Rows], wanted: Wanted, layout: Layout, *, word
             for name in wanted.numbers
             if name not in rows.style.marks
         }
+        if wanted.wide and WIDE not in rows.style.marks:
+            texts = pa.concat_arrays([_texts(rows, name)[:LIST_CELLS] for name in wanted.wide])
+            marks[WIDE] = find_mark(texts, rows.style.delimiter, layout.decimal, rows.source or "the input")
         own = {name: found[at] for name, found in separators.items()}
         for name, separator in own.items() if layout.decimal else ():
             items = parse_lists(_texts(rows, name)[:LIST_CELLS], separator.mark).items.flatten().drop_null()
             marks[name] = find_mark(items, ",", layout.decimal, _column(rows, name))
         styles.append(replace(rows.style, marks={**marks, **rows.style.marks}, separators=own))
     return styles
+
+
+def _without_geometries(rows: Rows, wanted: Wanted) -> Rows:
+    """Their commas and spaces divide no list."""
+    shapes = [name for name in wanted.lists if is_geometry(_texts(rows, name))]
+    return replace(rows, columns={name: column for name, column in rows.columns.items() if name not in shapes})
 
 
 def _separators(samples: Sequence[Rows], name: str, layout: Layout, words: bool) -> list[Separator]:

@@ -38,6 +38,10 @@ def column_of(cells: Sequence[Any], *, maps: bool = True) -> pa.Array:
 def _builtin(cell: Any) -> Any:
     if hasattr(cell, "toArray"):  # a Spark ML vector
         cell = cell.toArray()
+    if hasattr(cell, "wkb"):  # a Shapely geometry
+        return cell.wkb
+    if isinstance(cell, bytearray):
+        return bytes(cell)
     if isinstance(cell, np.ndarray | np.integer | np.float64 | np.str_ | np.bool_):
         return cell.tolist()
     if isinstance(cell, tuple | set | frozenset):

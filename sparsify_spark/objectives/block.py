@@ -92,8 +92,16 @@ class SparseBlock(Block):
     offsets: Array
 
     @classmethod
-    def from_lists(cls, n: int, weights: Array, widths: Array, elements: Array, values: Array | None) -> SparseBlock:
-        """An element that repeats within a list counts once, with its largest value."""
+    def from_lists(
+        cls,
+        n: int,
+        weights: Array,
+        widths: Array,
+        elements: Array,
+        values: Array | None,
+        joining: np.ufunc = np.maximum,
+    ) -> SparseBlock:
+        """An element that repeats within a list counts once, with its largest value unless `joining` is another."""
         records, widest = np.repeat(np.arange(len(widths)), widths), int(widths.max(initial=0))
         if values is None and widest <= _SHORT:
             if len(repeats := _repeats(records, elements, widest)):
@@ -103,7 +111,7 @@ class SparseBlock(Block):
                 )
                 records, elements = records[first], elements[first]
         else:
-            records, elements, values = _in_order(records, elements, values, n)
+            records, elements, values = _in_order(records, elements, values, n, joining)
             widths = np.bincount(records, minlength=len(widths))
         values = np.ones(len(records)) if values is None else values
         block = cls(
@@ -236,7 +244,9 @@ def _repeats(records: Array, elements: Array, widest: int) -> Array:
     return np.flatnonzero(indicator(np.concatenate(repeats), len(records)))
 
 
-def _in_order(records: Array, elements: Array, values: Array | None, n: int) -> tuple[Array, Array, Array | None]:
+def _in_order(
+    records: Array, elements: Array, values: Array | None, n: int, joining: np.ufunc
+) -> tuple[Array, Array, Array | None]:
     bits = max(n - 1, 0).bit_length()
     keys = records << bits | elements
     if (keys[1:] > keys[:-1]).all():
@@ -247,7 +257,7 @@ def _in_order(records: Array, elements: Array, values: Array | None, n: int) -> 
         order = np.argsort(keys, kind="stable")
         keys, values = keys[order], values[order]
     first = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
-    keys, values = keys.take(first), None if values is None else np.maximum.reduceat(values, first)
+    keys, values = keys.take(first), None if values is None else joining.reduceat(values, first)
     return keys >> bits, keys & (1 << bits) - 1, values
 
 

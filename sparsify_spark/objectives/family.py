@@ -27,6 +27,11 @@ class Family(ABC):
     def monotone(self) -> bool:
         return True
 
+    @property
+    def least_counted(self) -> float | None:
+        """Where a value only counts or does not, and the user has said from what on. It may then be negative."""
+        return None
+
     def options(self) -> dict[str, Any]:
         """The options that make this family again."""
         return {"objective": self.name, **{key: value for key, value in asdict(self).items() if value is not None}}

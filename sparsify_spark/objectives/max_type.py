@@ -37,9 +37,14 @@ class Coverage(FacilityLocation):
 
     name = "coverage"
     needs_radius = True
+    threshold: float | None = None
+
+    @property
+    def least_counted(self) -> float | None:
+        return self.threshold
 
     def from_values(self, values: Array) -> Array:
-        return (values > 0).astype(float)
+        return (values > 0 if self.threshold is None else values >= self.threshold).astype(float)
 
     def from_distances(self, block: Block, distances: Array, radius: float | None) -> Array:
         assert radius is not None

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from sparsify_spark.columns import is_list, plain_type
+from sparsify_spark.columns import is_list, lists_of, plain_type, widths_of
 from sparsify_spark.elements import GroundSet
 from sparsify_spark.engines.dataset import Dataset
 from sparsify_spark.labels import as_integers
@@ -49,10 +49,15 @@ class Assigner:
             places = np.concatenate([serving.places for serving in found])
             values = np.concatenate([serving.own.record_max(serving.own.values) for serving in found])
             distances = np.concatenate([serving.distances for serving in found])
-            columns = [batch[key].cast(field.type) for key, field in self.keys.items()]
+            columns = [self._key(batch, key).cast(field.type) for key, field in self.keys.items()]
             columns.append(elements.take(places % len(elements)))
             columns += [pa.array(column, mask=places == NOBODY) for column in (values, distances)]
             yield pa.RecordBatch.from_arrays(columns[: len(schema)], schema=schema)
+
+    def _key(self, batch: pa.RecordBatch, key: str) -> pa.Array:
+        if key == "elements" and self.term.shape.wide:
+            return lists_of(widths_of(batch[key]), pa.array(self.term.shape.wide).take(batch[key].flatten()))
+        return batch[key]
 
 
 def _keys(dataset: Dataset) -> dict[str, pa.Field]:
@@ -66,6 +71,8 @@ def _keys(dataset: Dataset) -> dict[str, pa.Field]:
     if shape.coords:
         narrow = {_item_type(kind) for kind in dataset.types(shape.coords[0]) or ()} == {pa.float32()}
         return {"point": pa.field(shape.coords[0], pa.list_(pa.float32() if narrow else pa.float64()))}
+    if shape.wide:
+        return {"elements": pa.field("elements", pa.list_(pa.int64() if shape.numbered else pa.string()))}
     kind = _label_type(dataset, [shape.items] if shape.items else shape.endpoints)
     return {"elements": pa.field("elements", pa.list_(kind))}
 

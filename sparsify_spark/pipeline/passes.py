@@ -60,6 +60,8 @@ def _tallied(
 ) -> Iterator[pa.RecordBatch]:
     tally = Tally(Numbering(known, closed=closed, gaps=True), vectors)
     for batch in stream:
+        if "elements" in batch.schema.names:
+            tally.add("listed", len(batch["elements"].flatten()))
         for _, block in term.blocks(batch, tally.numbering):
             visit(block, tally)
         if tally.numbering.crowded:

@@ -56,6 +56,8 @@ def first_pass(
     count_skipped(found)
     check_not_empty(found)
     unreachable = note_unreachable(found)
+    for dataset, figures in zip(inputs, found, strict=True):
+        _note_repeats(dataset.term, figures)
     labels = set().union(*(figures.labels for figures in found), *(dataset.declared for dataset in inputs))
     lacking = any(map(_lacks_distances, inputs, found))
     everyone_first = lacking and len(inputs) == 1 and not bonus
@@ -113,6 +115,16 @@ def note_unreachable(found: Sequence[Figures]) -> int:
     return count
 
 
+def _note_repeats(term: Term, figures: Figures) -> None:
+    family, dropped = term.family, round(figures.sum("listed") - figures.sum("entries"))
+    adds = family.monotone and not family.max_type and family.largest_value == np.inf and not term.shape.has_distances
+    if adds and dropped > 0 and term.repeats is None:
+        warn(
+            f"Repeats of a record's element that were dropped: {dropped:,}. The largest value counted. Give --repeats "
+            "sum to add them up, or --repeats max to confirm this."
+        )
+
+
 def _reach(figures: Figures) -> Reach:
     grain = 1 / figures.max("lightness") / _FINE if figures.sum("fractional") else 1.0
     family = ReachFirst(figures.max("farthest"), figures.sum("weight") or 1.0, grain)
@@ -120,7 +132,7 @@ def _reach(figures: Figures) -> Reach:
 
 
 def _may_lack_distances(term: Term) -> bool:
-    return term.is_p_median and bool(term.shape.element)
+    return term.is_p_median and not term.candidates
 
 
 def _lacks_distances(dataset: Dataset, figures: Figures) -> bool:

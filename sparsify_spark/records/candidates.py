@@ -16,7 +16,7 @@ from sparsify_spark.records.side import read_side
 
 
 def read_candidates(
-    source: Any, key: str, names: Sequence[str], metric: str, layout: Layout, record_columns: int
+    source: Any, key: str, names: Sequence[str], metric: str, layout: Layout, record_columns: int, y_first: bool
 ) -> Candidates:
     """`names` are the candidates' coordinate columns; the records have `record_columns` of them."""
     counts = {count for count in (len(names), record_columns) if count > 1}  # one column may hold any number
@@ -25,7 +25,9 @@ def read_candidates(
     if len(counts) > 1:
         raise InputError(f"--coords names {record_columns} columns and --candidate-coords {len(names)}. Give as many.")
     wanted = (
-        Wanted(labels=(key,), numbers=tuple(names)) if len(names) > 1 else Wanted(labels=(key,), lists=tuple(names))
+        Wanted(labels=(key,), numbers=tuple(names))
+        if len(names) > 1
+        else Wanted(labels=(key,), lists=tuple(names), degrees=metric == "haversine")
     )
     table = read_side(source, wanted, "--candidates", layout)
     ground = table.ground(key)
@@ -38,7 +40,7 @@ def read_candidates(
             raise InputError(
                 f"{table.source} has points of {dimensions:,} dimensions. The limit is {MAX_DIMENSIONS:,}."
             )
-        points = table.each(lambda cells: points_in(cells, names[0], metric, dimensions), wanted, key)
+        points = table.each(lambda cells: points_in(cells, names[0], metric, dimensions, y_first), wanted, key)
     coordinates = np.empty((len(ground), points[0].shape[1]))
     coordinates[ground.indices(table.labels(key), table.source)] = np.concatenate(points)
     return Candidates(ground, coordinates, metric)

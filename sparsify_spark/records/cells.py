@@ -97,7 +97,7 @@ class Cells:
         """With `blank`, an empty cell is that number, which is then allowed."""
         column = self[name]
         mark = self.rows.style.marks.get(name, Mark.UNSEEN)
-        numbers = self._numbers(name, column, mark).astype(float, copy=False)
+        numbers = self.unchecked_numbers(name, column, mark).astype(float, copy=False)
         bad = allowed.excludes(numbers)
         if blank is not None and bad.any():
             empty = mask_of(column.is_null()) | (numbers == blank)
@@ -135,7 +135,7 @@ class Cells:
         """Each list's width, and the numbers of them all: a map's values, or a list's items."""
         entries = self.entries(name)
         items = entries.keys if entries.values is None else entries.values
-        numbers = self._numbers(name, items, self.rows.style.marks.get(name, Mark.UNSEEN))
+        numbers = self.unchecked_numbers(name, items, self.rows.style.marks.get(name, Mark.UNSEEN))
         hint = " (see --decimal)" if pa.types.is_string(items.type) else ""
         bad = _in_lists(entries.widths, allowed.excludes(numbers))
         self.check(bad, name, f"where each item must be a {allowed}{hint}")
@@ -156,7 +156,7 @@ class Cells:
             labels, missing = labels.fill_null(0), mask_of(labels.is_null())
         return labels, missing, undecoded
 
-    def _numbers(self, name: str, column: pa.Array, mark: Mark) -> Array:
+    def unchecked_numbers(self, name: str, column: pa.Array, mark: Mark) -> Array:
         """NaN where a cell is missing or no number."""
         kind = column.type
         if pa.types.is_string(kind):

@@ -9,12 +9,11 @@ import pyarrow.compute as pc
 
 from sparsify_spark.columns import mask_of, matches, plain_column
 from sparsify_spark.files.lists import parse_lists
-from sparsify_spark.files.names import plain
+from sparsify_spark.files.names import MISSING, plain
 from sparsify_spark.files.numbers import could_be_numbers, find_mark, parse_numbers
 from sparsify_spark.files.parts import Rows
 from sparsify_spark.files.values import text_of
 
-_MISSING = ["", "NA", "N/A", "NaN", "null", "NULL", "None", "-"]
 _ID = r"^[-+]?(0\d|\d{16})"  # a leading zero, or more digits than a double holds
 
 
@@ -26,7 +25,7 @@ def comparable(rows: Rows, name: str, decimal: str | None, *, typed: bool) -> tu
     for listed, separator in rows.style.separators.items():
         if separator.words and plain(listed) == plain(name):
             return parse_lists(column, separator.mark).items, None
-    present = ~mask_of(pc.is_in(column.fill_null(""), pa.array(_MISSING)))
+    present = ~mask_of(pc.is_in(column.fill_null(""), pa.array(MISSING)))
     cells, text = column.filter(present), _text(column)
     if not len(cells):
         return pa.nulls(len(column)), None

@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparsify_spark.arrays import Array
-from sparsify_spark.columns import lists_of, mask_of, to_numpy
+from sparsify_spark.columns import lists_of, mask_of, to_numpy, widths_of
 from sparsify_spark.errors import InputError
-from sparsify_spark.records.reading import MAX_LIST, divided
-from sparsify_spark.records.term import Term
+from sparsify_spark.records.reading import COVERS, MAX_LIST, divided
+from sparsify_spark.records.term import Term, values_in
 
 _BATCH_PAIRS = 1 << 18
 
@@ -21,7 +21,10 @@ def gathered(batches: Iterable[pa.RecordBatch], term: Term) -> Iterator[pa.Recor
     """A record may go on in the next batch, so the last one waits."""
     waiting: list[pa.RecordBatch] = []
     for batch in batches:
-        pairs = _without_floods(joined([*waiting, batch]))
+        if term.repeats == "sum" and not (term.shape.value or term.shape.covers):
+            batch = batch.select([name for name in batch.schema.names if name != "value"])
+            batch = batch.append_column("value", pa.array(np.ones(len(batch))))
+        pairs = _without_floods(joined([*waiting, batch]), adding=term.repeats == "sum")
         starts = run_starts(pairs["id"])
         waiting = [pairs[starts[-1] :]]
         if len(starts) > 1:
@@ -48,11 +51,25 @@ def joined(batches: Sequence[pa.RecordBatch]) -> pa.RecordBatch:
     return pa.RecordBatch.from_pydict(columns)
 
 
+def pairs_in(batch: pa.RecordBatch) -> tuple[pa.RecordBatch, pa.RecordBatch]:
+    """The sound pairs, and the bad rows. A row for an element gives a pair for each record that it covers."""
+    sound, bad = divided(batch)
+    if COVERS not in sound.schema.names:
+        return sound, bad
+    widths = widths_of(sound[COVERS])
+    columns = {"id": sound[COVERS].flatten(), "value": values_in(sound, widths)}
+    if columns["value"] is None:
+        columns["value"] = np.ones(widths.sum())
+    rest = sound.select([name for name in sound.schema.names if name not in (COVERS, "values")])
+    rest = rest.take(np.repeat(np.arange(len(sound)), widths))
+    return pa.RecordBatch.from_pydict(columns | dict(zip(rest.schema.names, rest.columns, strict=True))), bad
+
+
 def grouped(batches: list[pa.RecordBatch]) -> list[pa.RecordBatch]:
     """The pairs in batches that each hold whole records, and then the bad rows. It empties the list."""
     sound, bad = [], []
     while batches:
-        rows, problems = divided(batches.pop(0))
+        rows, problems = pairs_in(batches.pop(0))
         sound += [rows] if len(rows) else []
         bad += [problems] if len(problems) else []
     if not sound:
@@ -72,13 +89,16 @@ def _by_id(pairs: pa.RecordBatch) -> pa.RecordBatch:
     return pairs.take(np.argsort(keys, kind="stable")) if (keys[1:] < keys[:-1]).any() else pairs
 
 
-def _without_floods(pairs: pa.RecordBatch) -> pa.RecordBatch:
+def _without_floods(pairs: pa.RecordBatch, *, adding: bool) -> pa.RecordBatch:
     """A log may repeat one pair without end. Only the distinct ones count toward the limit."""
     if len(pairs) <= MAX_LIST or _widths(pairs).max() <= MAX_LIST:
         return pairs
     numbered = pa.table(pairs).append_column("row", pa.array(np.arange(len(pairs))))
-    firsts = numbered.group_by(pairs.schema.names, use_threads=False).aggregate([("row", "min")])
-    pairs = pairs.take(np.sort(to_numpy(firsts["row_min"])))
+    keys, sums = [name for name in pairs.schema.names if name != "value" or not adding], [("value", "sum")] * adding
+    firsts = numbered.group_by(keys, use_threads=False).aggregate([("row", "min"), *sums]).sort_by("row_min")
+    pairs = pairs.take(to_numpy(firsts["row_min"]))
+    if adding:
+        pairs = pairs.set_column(pairs.schema.get_field_index("value"), "value", firsts["value_sum"].combine_chunks())
     widths = _widths(pairs)
     if widths.max() > MAX_LIST:
         record = pairs["id"][run_starts(pairs["id"])[widths.argmax()]]
@@ -96,7 +116,7 @@ def _widths(pairs: pa.RecordBatch) -> Array:
 def _records(pairs: pa.RecordBatch, starts: Array, term: Term) -> pa.RecordBatch:
     widths, shape = np.diff(starts, append=len(pairs)), term.shape
     columns = {"id": pairs["id"].take(starts), "elements": lists_of(widths, pairs["element"])}
-    if shape.value or shape.distance:
+    if shape.value or shape.distance or shape.covers or term.repeats == "sum":
         columns["values"] = lists_of(widths, pairs["value"])
     for name, column in {"weight": shape.weight, "cap": shape.cap_column}.items():
         if name in pairs.schema.names:

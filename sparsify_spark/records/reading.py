@@ -23,13 +23,15 @@ from sparsify_spark.errors import InputError
 from sparsify_spark.files.parts import Rows, Wanted
 from sparsify_spark.labels import is_fractional
 from sparsify_spark.objectives.cuts import HEAD, TAIL, Cut, DirectedCut
-from sparsify_spark.records.cells import Cells, Range
+from sparsify_spark.records.cells import FINITE, NON_NEGATIVE, Cells, Range
 from sparsify_spark.records.points import axes_in, points_in, usual_size
 from sparsify_spark.records.term import Term
+from sparsify_spark.records.wide import Wide
 
 MAX_LIST = 100_000  # entries in one record
 PROBLEM = "problem"  # why a row is bad, or null
 NOTES = "notes"
+COVERS = "covers"  # a row's records, which become pairs before they are grouped
 
 
 class Note(IntFlag):
@@ -56,9 +58,11 @@ class Reading:
     def wanted(self) -> Wanted:
         shape = self.term.shape
         return Wanted(
-            labels=(*(shape.id if self.with_ids else ()), *shape.element_columns),
+            labels=(*(shape.id if self.with_ids and not shape.covers else ()), *shape.element_columns),
             numbers=tuple(shape.number_columns),
             lists=tuple(shape.list_columns),
+            wide=shape.wide,
+            degrees=bool(self.term.candidates and self.term.candidates.metric == "haversine"),
             graph=bool(shape.endpoints),
             directed=not isinstance(self.term.family, Cut),
         )
@@ -67,19 +71,21 @@ class Reading:
     def schema(self) -> pa.Schema:
         """Columns that can hold any of the batches."""
         shape, text, number = self.term.shape, pa.string(), pa.float64()
-        kinds = {"id": text if shape.id else pa.int64()} if self.with_ids else {}
+        kinds = {"id": text if shape.id else pa.int64()} if self.with_ids and not shape.covers else {}
         if shape.weight or self.term.coefficient != 1:
             kinds["weight"] = number
         if shape.cap_column:
             kinds["cap"] = number
-        if shape.element:
+        if shape.covers:
+            kinds |= {"element": text, COVERS: pa.list_(text), "values": pa.list_(number)}
+        elif shape.element:
             kinds |= {"element": text, "value": number}
         elif len(shape.coords) > 1:
             kinds |= {f"x{axis}": number for axis in range(len(shape.coords))}
         elif shape.coords:
             kinds["point"] = pa.list_(number)
         else:
-            kinds |= {"elements": pa.list_(text), "values": pa.list_(number)}
+            kinds |= {"elements": pa.list_(pa.int32() if shape.wide else text), "values": pa.list_(number)}
         return pa.schema(kinds | {NOTES: pa.int8(), PROBLEM: text})
 
     def checked(self, found: Iterable[Rows]) -> Iterator[pa.RecordBatch]:
@@ -101,6 +107,11 @@ class Reading:
         columns = self._own_columns(cells)
         if shape.items:
             columns |= self._lists(cells, shape.items)
+        elif shape.wide:
+            columns |= Wide(shape.wide, self._values, shape.has_distances, self.term.family.least_counted).lists(cells)
+        elif shape.covers and shape.element:
+            lists = self._lists(cells, shape.covers)
+            columns |= {"element": cells.labels(shape.element), COVERS: lists.pop("elements"), **lists}
         elif shape.element:
             columns |= self._pairs(cells, shape.element)
         elif shape.endpoints:
@@ -112,10 +123,17 @@ class Reading:
             columns[PROBLEM] = self._problems(cells, filtered_later)
         return pa.RecordBatch.from_pydict(columns)
 
+    @property
+    def _values(self) -> Range:
+        family = self.term.family
+        if self.term.shape.has_distances:
+            return NON_NEGATIVE
+        return Range(most=family.largest_value) if family.least_counted is None else FINITE
+
     def _own_columns(self, cells: Cells) -> dict[str, pa.Array | Array]:
         shape, rows, coefficient = self.term.shape, cells.rows, self.term.coefficient
         columns = {}
-        if self.with_ids:
+        if self.with_ids and not shape.covers:
             parts = [cells.labels(name) for name in shape.id] or [rows.positions]
             columns["id"] = parts[0] if len(parts) == 1 else _json_lists(parts)
         if shape.weight:
@@ -128,18 +146,19 @@ class Reading:
 
     def _lists(self, cells: Cells, items: str) -> dict[str, pa.Array]:
         elements, entries = cells.label_lists(items), cells.entries(items)
-        cells.check(entries.widths > MAX_LIST, items, f"a list of over {MAX_LIST:,} items, which is the limit")
+        if not self.term.shape.covers:
+            cells.check(entries.widths > MAX_LIST, items, f"a list of over {MAX_LIST:,} items, which is the limit")
         name = self.term.shape.values or (None if entries.values is None else items)
         if not name:
             return {"elements": elements}
-        widths, values = cells.number_lists(name, Range(most=self.term.family.largest_value))
+        widths, values = cells.number_lists(name, self._values)
         cells.check(widths != widths_of(elements), name, f"which is not as long as the list in {items!r}")
         return {"elements": elements, "values": lists_of(widths, values.astype(float, copy=False))}
 
     def _pairs(self, cells: Cells, element: str) -> dict[str, pa.Array | Array]:
         shape, columns = self.term.shape, {"element": cells.labels(element)}
         if shape.value:
-            columns["value"] = cells.numbers(shape.value, Range(most=self.term.family.largest_value))
+            columns["value"] = cells.numbers(shape.value, self._values)
         elif shape.distance:
             columns["value"] = cells.numbers(shape.distance, blank=math.inf)  # out of reach
         return columns
@@ -160,13 +179,15 @@ class Reading:
         if len(names) > 1:
             return {f"x{at}": axis for at, axis in enumerate(axes_in(cells, names, candidates.metric))}
         dimensions = candidates.coordinates.shape[1] or usual_size(cells, names[0])
-        points = points_in(cells, names[0], candidates.metric, dimensions)
+        points = points_in(cells, names[0], candidates.metric, dimensions, self.term.shape.y_first)
         return {"point": lists_of(np.full(len(points), dimensions), points.ravel())}
 
     def _notes(self, cells: Cells) -> Note:
         shape, notes = self.term.shape, Note(0)
         if self.with_ids and (len(shape.id) != 1 or pa.types.is_string(cells.id_type(shape.id[0]))):
             notes |= Note.TEXT_IDS
+        if shape.wide and not shape.numbered:
+            notes |= Note.TEXT_ELEMENTS
         for name in [shape.items] if shape.items else shape.element_columns:
             if pa.types.is_string(cells.id_type(name)):
                 notes |= Note.TEXT_ELEMENTS

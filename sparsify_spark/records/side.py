@@ -14,11 +14,12 @@ from sparsify_spark.arrays import Array
 from sparsify_spark.elements import MAX_ELEMENTS, GroundSet
 from sparsify_spark.errors import InputError, some
 from sparsify_spark.files.formats import format_of
+from sparsify_spark.files.headers import names_in_files
 from sparsify_spark.files.layout import Layout
 from sparsify_spark.files.listing import data_files
 from sparsify_spark.files.parts import Part, Rows, Split, Wanted
 from sparsify_spark.files.readers import OPENERS
-from sparsify_spark.files.readers.memory import is_table, open_table
+from sparsify_spark.files.readers.memory import is_table, names_of, open_table
 from sparsify_spark.files.source import is_spark_frame
 from sparsify_spark.files.styles import find_styles
 from sparsify_spark.files.values import column_of
@@ -93,6 +94,15 @@ def read_side(source: Any, wanted: Wanted, role: str, layout: Layout | None = No
     if not batches:
         raise InputError(f"{role} is empty: it has 0 rows. Give a table of 1 to {MAX_ELEMENTS:,} rows.")
     return SideTable(role, batches, layout)
+
+
+def side_names(source: Any, layout: Layout, known: Sequence[str]) -> list[str]:
+    if is_spark_frame(source):
+        return source.columns
+    if is_table(source) or isinstance(source, Mapping):
+        return names_of(source) if is_table(source) else []
+    files = [file for file in data_files([source]) if file.size][:1]
+    return names_in_files(files, _format(format_of(files)), layout.for_side_files(), known) if files else []
 
 
 def _format(named: str) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from sparsify_spark.arrays import Array
 from sparsify_spark.columns import count_in_lists, mask_of, to_numpy
+from sparsify_spark.elements import MAX_ELEMENTS, GroundSet
 from sparsify_spark.errors import refuse
 from sparsify_spark.objectives.block import Block, DenseBlock, SparseBlock
 from sparsify_spark.objectives.capped import BudgetAdditive
@@ -22,6 +23,7 @@ from sparsify_spark.objectives.nearby import Index
 from sparsify_spark.objectives.reach import Penalised, ReachFirst
 from sparsify_spark.records.numbering import UNKNOWN, Numbering
 from sparsify_spark.records.shape import Shape
+from sparsify_spark.records.wide import MAX_COLUMNS, chosen_columns
 
 _CACHED_ENTRIES = 80_000  # a dense block of this size stays in the processor's cache
 
@@ -33,6 +35,7 @@ class Term:
     radius: float | None = None
     coefficient: float = 1.0
     candidates: Candidates | None = None
+    repeats: str | None = None  # as the user gave it
 
     def __post_init__(self) -> None:
         faults = []
@@ -49,12 +52,28 @@ class Term:
             faults.append(f"{self.family.name} takes no values or distances. Give a record's strength as --weight.")
         elif self.family.name in ("cut", "directed-cut") and not self.shape.endpoints:
             faults.append(f"{self.family.name} needs --endpoints A,B or --format edges. For lists, use hypergraph-cut.")
+        if self.family.least_counted is not None and not self.shape.has_values:
+            faults.append("--threshold needs values, as from --value or --value-columns. For distances, give --radius.")
+        if self.repeats == "sum" and (
+            self.shape.has_distances or is_cut(self.family) or self.family.largest_value < np.inf
+        ):
+            faults.append(
+                "--repeats sum adds up amounts, and so not distances, chances or a cut's vertices. Leave it out."
+            )
         refuse(faults)
+
+    def among(self, names: Sequence[str], taken: Sequence[str] = (), *, numbered: bool = False) -> Term:
+        """With the wide columns that its patterns pick from these."""
+        shape = self.shape
+        taken = [*shape.id, *shape.number_columns, *taken]
+        wide = chosen_columns(names, shape.patterns, taken, MAX_ELEMENTS if numbered else MAX_COLUMNS)
+        return replace(self, shape=replace(shape, wide=wide, numbered=numbered))
 
     def definition(self) -> dict[str, Any]:
         """The options that decide what a record is worth, wherever it is read from."""
         metric = self.candidates.metric if self.candidates else None
         options = {**self.family.options(), "radius": self.radius, "metric": metric, "coefficient": self.coefficient}
+        options["repeats"] = "sum" if self.repeats == "sum" else None
         return {key: value for key, value in options.items() if value is not None}
 
     @property
@@ -91,7 +110,7 @@ class Term:
         if self.candidates:
             places = numbering.positions(self.candidates.ground.array)
             yield from self.point_blocks(points_of(batch), weights, caps, places, len(numbering))
-        elif len(batch) and numbering.closed and (self.shape.distance or not self.family.ignores_the_unchosen):
+        elif len(batch) and numbering.closed and (self.shape.has_distances or not self.family.ignores_the_unchosen):
             block = self._list_block(batch, weights, caps, Numbering(numbering.known))
             yield slice(0, len(batch)), replace(self.family.cut(block, np.ones(len(numbering), bool)), n=len(numbering))
         elif len(batch):
@@ -115,27 +134,41 @@ class Term:
 
     def _list_block(self, batch: pa.RecordBatch, weights: Array, caps: Array | None, numbering: Numbering) -> Block:
         lists = batch["elements"]
-        elements, widths = numbering.positions(lists.flatten()), np.diff(to_numpy(lists.offsets))
-        given = _values(batch, widths)
+        widths = np.diff(to_numpy(lists.offsets))
+        if self.shape.wide:
+            elements = numbering.positions(self._columns).take(to_numpy(lists.flatten()))
+        else:
+            elements = numbering.positions(lists.flatten())
+        given = values_in(batch, widths)
         if numbering.closed:
             known = elements != UNKNOWN
             places = np.flatnonzero(known)
             elements, widths = elements[places], count_in_lists(widths, known)
             given = None if given is None else given[places]
-        if given is not None and self.shape.distance:  # of a repeated pair, the least distance counts
-            block = SparseBlock.from_lists(len(numbering), weights, widths, elements, -given)
+        if self.shape.has_distances:  # of a repeated pair, the least distance counts
+            block = SparseBlock.from_lists(
+                len(numbering), weights, widths, elements, np.zeros(0) if given is None else -given
+            )
             reached = np.isfinite(block.values)
             block = replace(block if reached.all() else block.where(reached), caps=caps)
             return self.valued(block, -block.values)
-        values = None if given is None else self.family.from_values(given)
-        block = SparseBlock.from_lists(len(numbering), weights, widths, elements, values)
+        adding = self.repeats == "sum"
+        given = np.ones(len(elements)) if given is None and (adding or self.family.least_counted is not None) else given
+        block = SparseBlock.from_lists(
+            len(numbering), weights, widths, elements, given, np.add if adding else np.maximum
+        )
+        block = block if given is None else replace(block, values=self.family.from_values(block.values))
         return block if caps is None else replace(block, caps=caps)
+
+    @cached_property
+    def _columns(self) -> pa.Array:
+        return GroundSet(self.shape.wide).array
 
     def valued(self, block: Block, distances: Array) -> Block:
         return replace(block, values=self.family.from_distances(block, distances, self.radius), distances=distances)
 
 
-def _values(batch: pa.RecordBatch, widths: Array) -> Array | None:
+def values_in(batch: pa.RecordBatch, widths: Array) -> Array | None:
     """A null list of values gives each element the value 1."""
     if "values" not in batch.schema.names or batch["values"].null_count == len(batch):
         return None

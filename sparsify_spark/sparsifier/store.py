@@ -24,6 +24,8 @@ from sparsify_spark.sparsifier.sample import Batch, Sample
 from sparsify_spark.sparsifier.summary import Dropped, Method, Pool, Reach, Summary
 
 FORMAT_VERSIONS = (1, 2)  # 2 is only for what a release that reads 1 would misread
+_NEWER_KEYS = {"serves", "threshold", "repeats", "covers", "value_columns", "distance_columns"}
+_NEWER_FORMATS = {"npy", "metis", "mtx"}
 _REPETITIVE = ["term", "elements.list.element"]  # trying a dictionary on any other column only takes time
 
 
@@ -65,11 +67,20 @@ def load(folder: Location) -> Sample:
         raise InputError(f"{folder / folders.MANIFEST} is damaged ({error!r}). Build or copy it again.") from None
 
 
+def _version(sample: Sample) -> int:
+    summary, keys = (
+        sample.summary,
+        {key for term in sample.terms for key in (*term.definition(), *term.shape.options())},
+    )
+    formats = {reading.get("format") for reading in sample.reading}
+    return 2 if summary.floor or summary.pool or keys & _NEWER_KEYS or formats & _NEWER_FORMATS else 1
+
+
 def _manifest(sample: Sample) -> dict[str, Any]:
     family = sample.terms[0].family
     reach = asdict(family) if isinstance(family, ReachFirst) else None
     return {
-        "format_version": 2 if reach or sample.summary.floor or sample.summary.pool else 1,
+        "format_version": _version(sample),
         "records": sample.summary.records,
         "useful_records": sample.summary.useful,
         "elements": sample.n,
@@ -127,11 +138,9 @@ def _sample(folder: Location, manifest: dict[str, Any]) -> Sample:
     if spare := manifest.get("spare"):
         summary = replace(summary, reach=Reach(ReachFirst(**spare["family"]), spare["useful"]))
     terms = tuple(_term(term, i, tables) for i, term in enumerate(manifest["terms"]))
-    if manifest["format_version"] == 2 and not (manifest.get("reach") or manifest.get("floor") or pool):
-        raise InputError(f"{folder} has format_version 2 and is none that this release wrote. Build it again.")
     if manifest.get("reach"):
         terms, summary = (replace(terms[0], family=ReachFirst(**manifest["reach"])),), replace(summary, spread=SPREAD)
-    return Sample(
+    sample = Sample(
         terms=terms,
         summary=summary,
         rows=_rows(tables["records"]),
@@ -149,6 +158,9 @@ def _sample(folder: Location, manifest: dict[str, Any]) -> Sample:
         worst_error=manifest["worst_singleton_error"],
         records_path=str(folder / manifest["parts"]["records"]["file"]),
     )
+    if manifest["format_version"] > _version(sample):
+        raise InputError(f"{folder} has format_version 2 and is none that this release wrote. Build it again.")
+    return sample
 
 
 def _rows(table: pa.Table) -> pa.Table:
@@ -161,7 +173,8 @@ def _term(stored: dict[str, Any], index: int, tables: dict[str, pa.Table]) -> Te
         definition = definition | {"penalty": Tabulated(to_numpy(penalty["value"]))}
     candidates = None if table is None else Candidates(_ground(table), points_in(table), definition["metric"])
     shape = Shape.of(stored["shape"])
-    return Term(stored_family(definition), shape, definition.get("radius"), definition["coefficient"], candidates)
+    radius, repeats = definition.get("radius"), definition.get("repeats")
+    return Term(stored_family(definition), shape, radius, definition["coefficient"], candidates, repeats)
 
 
 def _ids(ground: GroundSet) -> pa.Array:

@@ -18,7 +18,7 @@ from sparsify_spark.engines.spark.paths import shown_path, spark_path
 from sparsify_spark.engines.spark.where import filtered, names_in, signed
 from sparsify_spark.errors import InputError
 from sparsify_spark.files.listing import DataFile
-from sparsify_spark.files.names import find_column, has_column
+from sparsify_spark.files.names import find_column, has_column, plain
 from sparsify_spark.files.parts import Wanted
 from sparsify_spark.files.readers.columnar import Columnar
 from sparsify_spark.files.source import Source
@@ -37,8 +37,8 @@ def columnar_frames(
             return None
         files = [part.file for part in group]
         frame = _loaded(spark, str(source.layout.format), files, schema, wanted, whole=len(groups) == 1)
-        needed = [name for name in schema.names if has_column([*wanted.required, *names_in(source.where)], name)]
-        if not all(has_column(frame.columns, name) for name in needed):
+        needed = set(map(plain, [*wanted.required, *names_in(source.where)])) & set(map(plain, schema.names))
+        if not needed <= set(map(plain, frame.columns)):
             return None
         frame = filtered(frame, source.where, str(files[0]))
         try:

@@ -20,7 +20,7 @@ from sparsify_spark.engines.spark import splits
 from sparsify_spark.engines.spark.columnar import columnar_frames, distant_frame
 from sparsify_spark.engines.spark.faults import unwrapping
 from sparsify_spark.engines.spark.feed import Feed, Reader, union
-from sparsify_spark.engines.spark.frames import Frame
+from sparsify_spark.engines.spark.frames import FILE, Frame
 from sparsify_spark.engines.spark.grouping import BUCKET_BYTES, BUCKETED, bucketed, by_record
 from sparsify_spark.engines.spark.paths import listed_by_spark, spark_path
 from sparsify_spark.engines.spark.reducing import figures_schema, least_of, reduced
@@ -57,6 +57,10 @@ class SparkDataset(Dataset):
         with unwrapping():
             if source.obstacle:
                 source = self.source = listed_by_spark(session(), source)
+            if patterns := term.shape.patterns:
+                self._spark = session()
+                names = source.names([*patterns, *term.shape.id]) or self._frame_of(source).columns
+                self.term = term.among(names, [*names_in(source.where), FILE], numbered=source.is_matrix)
             if source.where and source.files and source.layout.format not in COLUMNAR:
                 source = pruned(session(), source)
             self._optional = tuple(names_in(source.where))

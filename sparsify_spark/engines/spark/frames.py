@@ -44,11 +44,12 @@ class Frame:
         own = [name for name in frame.columns if name != FILE]
         places = wanted.places_in(own, source or NAMELESS)
         renamed = frame.toDF(*(FILE if name == FILE else f"c{at}" for at, name in enumerate(frame.columns)))
+        fields, files = renamed.schema.fields, FILE in frame.columns
         columns = [
-            _plain(F.col(f"c{at}"), renamed.schema[at].dataType, name, files=FILE in frame.columns).alias(f"c{at}")
+            _plain(F.col(f"c{at}"), fields[at].dataType, name, files=files).alias(f"c{at}")
             for at, name in {at: name for name, at in places.items()}.items()
         ]
-        selected = renamed.select(*columns, *([F.col(FILE).alias("file")] if FILE in frame.columns else []))
+        selected = renamed.select(*columns, *([F.col(FILE).alias("file")] if files else []))
         names = {name: f"c{at}" for name, at in places.items()}
         return cls(selected, names, style or _style(selected, names, wanted, layout))
 
@@ -131,9 +132,13 @@ def _plain_type(kind: T.DataType, files: bool) -> T.DataType:
 
 
 def _style(frame: DataFrame, names: dict[str, str], wanted: Wanted, layout: Layout) -> Style:
-    samples = {}
+    samples, kinds = {}, {field.name: field.dataType for field in frame.schema}
     for name in (*wanted.numbers, *wanted.lists):
-        if isinstance(frame.schema[names[name]].dataType, T.StringType):
+        if isinstance(kinds[names[name]], T.StringType):
             cells = frame.select(names[name]).where(F.col(names[name]) != "").limit(LIST_CELLS).collect()
             samples[name] = pa.array([cell for (cell,) in cells], pa.string())
+    texts = [name for name in wanted.wide if isinstance(kinds[names[name]], T.StringType)]
+    if texts:
+        rows = frame.select(*(names[name] for name in texts)).limit(LIST_CELLS // 10).collect()
+        samples |= {name: pa.array([row[at] for row in rows], pa.string()) for at, name in enumerate(texts)}
     return find_styles([Rows(samples, 0)], wanted, layout)[0]

@@ -10,8 +10,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from sparsify_spark.engines.spark.shipping import PACKETS, Batches, mapped, packed_bytes, packets, unpacked_batches
-from sparsify_spark.records.pairs import grouped, joined, run_starts
-from sparsify_spark.records.reading import divided
+from sparsify_spark.records.pairs import grouped, joined, pairs_in, run_starts
 from sparsify_spark.sparsifier.draws import Draws
 
 BUCKETED = pa.schema({"bucket": pa.int32(), "packet": pa.binary()})
@@ -24,7 +23,7 @@ def bucketed(buckets: int, checked: Iterable[pa.RecordBatch]) -> Batches:
     waiting: list[pa.RecordBatch] = []
     size = 0
     for batch in checked:
-        sound, bad = divided(batch)
+        sound, bad = pairs_in(batch)
         if len(bad):
             yield pa.RecordBatch.from_pydict({"bucket": [0], "packet": [packed_bytes(pa.table(bad))]}, BUCKETED)
         if len(sound):

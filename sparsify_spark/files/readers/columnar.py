@@ -13,6 +13,7 @@ from pyarrow.parquet import ParquetFile
 
 from sparsify_spark.columns import plain_column
 from sparsify_spark.errors import InputError
+from sparsify_spark.files.geometry import check_degrees, system_of
 from sparsify_spark.files.layout import Layout
 from sparsify_spark.files.listing import DataFile
 from sparsify_spark.files.parts import Part, Rows, Wanted, batch_rows
@@ -36,13 +37,22 @@ class Columnar(Part):
 
     def types(self, wanted: Wanted) -> dict[str, pa.DataType]:
         schema = self.schema()
-        return {name: schema.types[at] for name, at in wanted.places_in(schema.names, str(self)).items()}
+        return {name: schema.field(at).type for name, at in self._places(schema, wanted).items()}
+
+    def column_names(self) -> list[str]:
+        return self.schema().names
+
+    def _places(self, schema: pa.Schema, wanted: Wanted) -> dict[str, int]:
+        places = wanted.places_in(schema.names, str(self))
+        for name in wanted.lists if wanted.degrees else ():
+            check_degrees(system_of(schema, schema.names[places[name]]), str(self))
+        return places
 
     def read(self, wanted: Wanted, share: int, shares: int) -> Iterator[Rows]:
         with self._opened() as stream:
             reader = self._reader(stream)
-            names = self._schema(reader).names
-            spelled = {name: names[at] for name, at in wanted.places_in(names, str(self)).items()}
+            schema = self._schema(reader)
+            spelled = {name: schema.field(at).name for name, at in self._places(schema, wanted).items()}
             for batch in self._batches(reader, list(dict.fromkeys(spelled.values())), share, shares):
                 yield Rows({name: plain_column(batch[own]) for name, own in spelled.items()}, len(batch))
 
@@ -74,12 +84,15 @@ class Parquet(Columnar):
         return reader.schema_arrow
 
     def _batches(self, reader: ParquetFile, names: list[str], share: int, shares: int) -> Iterator[pa.RecordBatch]:
-        leaves = [at for at, path in enumerate(reader.reader.column_paths) if path[0] in names]
+        asked = set(names)
+        leaves = [at for at, path in enumerate(reader.reader.column_paths) if path[0] in asked]
         for group in _share_of(reader.num_row_groups, share, shares):
             facts = reader.metadata.row_group(group)
             if facts.num_rows:
                 values = sum(facts.column(at).num_values for at in leaves)
-                yield from reader.iter_batches(batch_rows(facts.num_rows, values), [group], names, use_threads=False)
+                yield from reader.iter_batches(
+                    batch_rows(facts.num_rows, values, len(names)), [group], names, use_threads=False
+                )
 
 
 class Orc(Columnar):
@@ -94,7 +107,7 @@ class Orc(Columnar):
     def _batches(self, reader: Any, names: list[str], share: int, shares: int) -> Iterator[pa.RecordBatch]:
         for number in _share_of(reader.nstripes, share, shares):
             stripe = reader.read_stripe(number, names or None)
-            step = batch_rows(len(stripe), stripe.nbytes // 8)
+            step = batch_rows(len(stripe), stripe.nbytes // 8, len(names))
             yield from (stripe.slice(start, step) for start in range(0, len(stripe), step))
 
 

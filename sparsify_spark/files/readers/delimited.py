@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -19,7 +19,7 @@ from sparsify_spark.files.layout import Layout
 from sparsify_spark.files.listing import DataFile
 from sparsify_spark.files.names import BLANKS, plain
 from sparsify_spark.files.parts import Rows, Style, TextPart, Wanted
-from sparsify_spark.files.readers.dialect import Grid, Row, find_delimiter, ragged_rows
+from sparsify_spark.files.readers.dialect import Grid, Row, find_delimiter, may_be_data, ragged_rows
 from sparsify_spark.files.readers.quotes import Quoting, escapes_quotes
 from sparsify_spark.files.text import Text, heads
 
@@ -63,13 +63,30 @@ class Delimited(TextPart):
 
     @property
     def linewise(self) -> bool:
-        return super().linewise and not self.multiline
+        return super().linewise and not (self.multiline or self._header_stands_once)
+
+    @property
+    def _header_stands_once(self) -> bool:
+        return bool(self.passed_over) and may_be_data(self.header)
 
     def parse(self, texts: Iterator[str], wanted: Wanted) -> Iterator[Rows]:
         places = wanted.places_in(self.header, str(self))
         chunks = whole_lines(self.file, texts)
+        part = self
+        if self._header_stands_once:
+            part, chunks = replace(self, passed_over=()), self._past_header(chunks)
         for chunk, malformed in self._whole_rows(chunks) if self.multiline else map(self._single_lines, chunks):
-            yield self._rows(chunk, malformed, places)
+            yield part._rows(chunk, malformed, places)
+
+    def _past_header(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        for chunk in chunks:
+            lines = chunk.splitlines(keepends=True)
+            rows = (next(ragged_rows(line.decode(), self.style.delimiter), ()) for line in lines)
+            if (
+                at := next((at for at, row in enumerate(rows) if row[: len(self.header)] == self.header), None)
+            ) is not None:
+                yield b"".join(lines[at + 1 :])
+                yield from chunks
 
     def _quoting(self, chunk: bytes) -> Quoting:
         """The first quote inside a field may come late."""
@@ -106,7 +123,7 @@ class Delimited(TextPart):
         if len(cells) < len(everything) and (self._is_filler(cells) | self._has_names(cells)).any():
             cells, _ = self._cells(chunk, everything)  # the other columns tell
         data = ~self._is_filler(cells)
-        names = [plain(name) for name in self.header]
+        names = list(map(plain, self.header))
         for row in np.flatnonzero(self._has_names(cells) & data):
             texts = [column[row].as_py() for column in cells.values()]
             if sorted(map(plain, texts)) == sorted(names):
@@ -160,7 +177,7 @@ class Delimited(TextPart):
         """The rows that may be the header again, spelled or ordered otherwise. Names like x and y may well be data."""
         telling = self.passed_over and len(self.header) > 1 and max(map(len, self.header)) > 2
         spellings = {spell(name) for name in self.header for spell in (str, str.lower, str.upper, str.title)}
-        return _all_among(cells, dict.fromkeys(cells, sorted(spellings) if telling else []))
+        return _all_among(cells, dict.fromkeys(cells, list(spellings) if telling else []))
 
     def _is_title(self, line: str) -> bool:
         def filled(row: Row) -> list[str]:
@@ -177,6 +194,8 @@ def _all_among(cells: dict[int, pa.Array], texts: dict[int, Sequence[str]]) -> A
     for at, column in cells.items():
         column = column if len(rows) == count else column.take(rows)
         rows = rows[mask_of(pc.is_in(column, pa.array(texts[at], pa.string())))]
+        if not len(rows):
+            break
     found = np.zeros(count, dtype=bool)
     found[rows] = True
     return found

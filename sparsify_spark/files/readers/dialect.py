@@ -13,8 +13,8 @@ from sparsify_spark.files.chunks import MAX_PENDING
 from sparsify_spark.files.names import BLANKS, plain
 from sparsify_spark.files.readers.quotes import escapes_quotes
 
-_DELIMITERS = ",;\t|"
-_MAX_TITLE_ROWS = 50
+DELIMITERS = ",;\t|"
+MAX_TITLE_ROWS = 50
 
 Row = tuple[str, ...]
 
@@ -41,8 +41,8 @@ class Grid:
     def of(cls, rows: Iterable[Row], wanted: Sequence[str]) -> Grid:
         """The header is the first row that names the wanted columns."""
         rows = list(rows)
-        _, at = _header_row(rows[:_MAX_TITLE_ROWS], wanted)
-        header, data = rows[at], [row for row in rows[at + 1 :] if row != rows[at]]
+        _, at = _header_row(rows[:MAX_TITLE_ROWS], wanted)
+        header, data = rows[at], [row for row in rows[at + 1 :] if row != rows[at] or may_be_data(row)]
         # A separator at the end of each line, on the header alone or on the data alone, adds no column.
         usual = Counter(map(len, data)).most_common(1)[0][0] if data else len(header)
         if not any(header[usual:]) and not any(any(row[len(header) :]) for row in data):
@@ -50,14 +50,19 @@ class Grid:
         return cls(tuple(rows[:at]), header, data)
 
 
+def may_be_data(header: Row) -> bool:
+    """Then a row like it is no repeat of it."""
+    return all(map(str.isdecimal, header))
+
+
 def find_delimiter(text: str, wanted: Sequence[str]) -> str:
     """The delimiter under which some early row looks most like the header."""
 
     def merit(delimiter: str) -> tuple[int, int]:
-        rows = list(islice(ragged_rows(text, delimiter), _MAX_TITLE_ROWS))
+        rows = list(islice(ragged_rows(text, delimiter), MAX_TITLE_ROWS))
         return _header_row(rows, wanted)[0] if rows else (0, 0)
 
-    return max(_DELIMITERS, key=merit)
+    return max(DELIMITERS, key=merit)
 
 
 def _header_row(rows: Sequence[Row], wanted: Sequence[str]) -> tuple[tuple[int, int], int]:

@@ -17,6 +17,7 @@ from sparsify_spark.files.listing import DataFile
 from sparsify_spark.files.lists import split_lists
 from sparsify_spark.files.names import BLANKS, has_column
 from sparsify_spark.files.parts import Rows, Style, TextPart, Wanted
+from sparsify_spark.files.readers.graphs import check_format
 from sparsify_spark.files.text import Text, heads
 from sparsify_spark.progress import warn
 
@@ -82,6 +83,7 @@ def _with_reverses(columns: dict[str, pa.Array]) -> dict[str, pa.Array]:
 
 
 def _sniffed(file: DataFile, head: Text, layout: Layout, wanted: Wanted) -> Edges:
+    check_format(file, head, "edges")
     start = [line.strip(BLANKS) for line in head.text.splitlines()[:_SNIFFED_LINES]]
     declaration = next((line for line in start if line.startswith(("#", "%"))), "")
     lines = [line for line in start if line and not line.startswith(("#", "%"))]

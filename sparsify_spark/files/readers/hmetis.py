@@ -23,6 +23,7 @@ from sparsify_spark.files.listing import DataFile
 from sparsify_spark.files.lists import split_lists
 from sparsify_spark.files.location import PathLike
 from sparsify_spark.files.parts import Rows, TextPart, Wanted
+from sparsify_spark.files.readers.graphs import check_format
 from sparsify_spark.files.text import Text, heads, read_text
 from sparsify_spark.progress import warn
 
@@ -42,6 +43,7 @@ def read_partition(path: PathLike) -> list[int]:
 
 
 def _sniffed(file: DataFile, head: Text) -> Hypergraph:
+    check_format(file, head, "hmetis")
     lines = filled_lines(head.text.encode() + b"\n", "%")
     header = lines[0].as_py() if len(lines) else ""
     if not (numbers := re.fullmatch(r"(\d+)\s+(\d+)(?:\s+0*(1|10|11|0))?", header)):

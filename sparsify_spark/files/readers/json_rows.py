@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -16,9 +17,10 @@ from pyarrow import json as arrow_json
 from sparsify_spark.columns import is_list
 from sparsify_spark.errors import InputError
 from sparsify_spark.files.chunks import MAX_PENDING, decoded, filled_lines, owned, whole_lines
+from sparsify_spark.files.geometry import flattened
 from sparsify_spark.files.layout import Layout
 from sparsify_spark.files.listing import DataFile
-from sparsify_spark.files.names import BLANKS, find_column, has_column, plain
+from sparsify_spark.files.names import BLANKS, find_column, plain
 from sparsify_spark.files.parts import Rows, Style, TextPart, Wanted
 from sparsify_spark.files.text import Text, heads
 from sparsify_spark.files.values import column_of
@@ -33,7 +35,7 @@ Objects = tuple[list[dict[str, Any]], list[str]]  # with a sentence on each line
 def open_json(files: Sequence[DataFile], layout: Layout, wanted: Wanted) -> list[Json]:
     parts = []
     for file, head in heads(files, layout.encoding, lines=False):
-        part = Json(file=file, encoding=head.encoding, style=Style(), spread=_is_spread(head))
+        part = Json(file=file, encoding=head.encoding, style=Style(), spread=_is_spread(head), degrees=wanted.degrees)
         if part.has_rows_with(wanted.inside(file).required):
             parts.append(part)
     return parts
@@ -56,6 +58,7 @@ def _is_spread(head: Text) -> bool:
 @dataclass(frozen=True, kw_only=True)
 class Json(TextPart):
     spread: bool
+    degrees: bool
 
     @property
     def linewise(self) -> bool:
@@ -64,14 +67,24 @@ class Json(TextPart):
     def types(self, wanted: Wanted) -> None:
         return None
 
+    def column_names(self) -> list[str]:
+        """A row may leave out a key, so this reads them all."""
+        found = self._objects(decoded(self.file, self.file.blocks(), self.encoding))
+        keys = dict.fromkeys(key for objects, _ in found for row in self._flat(objects) for key in row)
+        return list({plain(key): key for key in reversed(keys)}.values())[::-1]
+
+    def _flat(self, objects: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        source = str(self)
+        return [row for found in objects for row in flattened(found, source, self.degrees)]
+
     def has_rows_with(self, names: Sequence[str]) -> bool:
         """Refuse a file whose rows all lack a column. A row may leave out a key, so read on until each is seen."""
         keys: dict[str, None] = {}
         unreadable = False
         for objects, malformed in self._objects(decoded(self.file, self.file.blocks(0, 1 << 14), self.encoding)):
             unreadable = unreadable or bool(malformed)
-            keys |= {key: None for row in objects for key in row}
-            if keys and all(has_column(keys, name) for name in names):
+            keys |= {key: None for row in self._flat(objects) for key in row}
+            if keys and set(map(plain, names)) <= set(map(plain, keys)):
                 return True
         if unreadable and not keys:
             raise InputError(f"{self} is not JSON Lines. Write one object on each line, or set --format.")
@@ -113,7 +126,9 @@ class Json(TextPart):
             yield objects
             pending, tried = pending[at:], len(pending) - at
             if tried > MAX_PENDING:
-                break
+                raise InputError(
+                    f"{self} has one value of over {MAX_PENDING:,} characters. Write a row or a feature on each line."
+                )
         if pending or open_lists:
             raise self._broken(pending)
 
@@ -122,15 +137,18 @@ class Json(TextPart):
         return InputError(f"{self} is not JSON {place}. Write a list of objects, or one object on each line.")
 
     def _rows(self, found: Objects, wanted: Wanted) -> Rows:
-        objects, malformed = found
-        keys, columns = {key for row in objects for key in row}, {}
+        objects, malformed, columns = self._flat(found[0]), found[1], {}
+        keys = defaultdict(list)
+        for key in {key for row in objects for key in row}:
+            keys[plain(key)].append(key)
+        required = set(wanted.required)
         for name in wanted.columns:
-            spellings = [key for key in keys if plain(key) == plain(name)]
+            spellings = keys[plain(name)]
             if len(spellings) > 1:
                 cells = [self._cell(row, spellings, name) for row in objects]
             else:
                 cells = [row.get(spellings[0] if spellings else name) for row in objects]
-            if spellings or name in wanted.required:
+            if spellings or name in required:
                 columns[name] = column_of(cells, maps=name in wanted.lists)
         return Rows(columns, len(objects), malformed)
 
@@ -141,6 +159,8 @@ class Json(TextPart):
     def _uniform(self, chunk: bytes, wanted: Wanted) -> Rows | None:
         """The same rows from Arrow, many times faster, if each line is an object with the types of the first ones."""
         lines = filled_lines(chunk)
+        if b'"Feature' in chunk or wanted.wide:
+            return None
         if not len(lines) or not pc.all(pc.and_(pc.starts_with(lines, "{"), pc.ends_with(lines, "}"))).as_py():
             return None
         kinds = {

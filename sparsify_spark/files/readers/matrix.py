@@ -14,7 +14,7 @@ from sparsify_spark.arrays import Array
 from sparsify_spark.errors import InputError
 from sparsify_spark.files.layout import Layout
 from sparsify_spark.files.listing import DataFile
-from sparsify_spark.files.parts import Part, Rows, Wanted, batch_rows
+from sparsify_spark.files.parts import WIDE, Part, Rows, Wanted, batch_rows
 
 
 def columns_of(array: Array, wanted: Wanted, source: str, first: int = 0) -> dict[str, pa.Array]:
@@ -44,6 +44,22 @@ def columns_of(array: Array, wanted: Wanted, source: str, first: int = 0) -> dic
                 f"{source} has no column {name!r}. An array's columns are named 0 to {array.shape[1] - 1}."
             )
     return columns
+
+
+def sparse_columns(matrix: Any, wanted: Wanted, source: str) -> dict[str, pa.Array]:
+    """The wide columns of a SciPy matrix go as one, so that its absent entries stay absent."""
+    _check(matrix.shape, matrix.dtype, source)
+    if not wanted.wide:
+        raise InputError(f"{source} is a sparse matrix, whose columns are elements. For points, give a dense array.")
+    matrix, columns = matrix.tocsr(), {}
+    for name in (*wanted.labels, *wanted.numbers):
+        numbered = name.isdecimal() and int(name) < matrix.shape[1]
+        if not numbered and name in wanted.numbers:
+            raise InputError(f"{source} has no column {name!r}. Its columns are named 0 to {matrix.shape[1] - 1}.")
+        columns[name] = pa.array(matrix[:, [int(name)]].toarray()[:, 0] if numbered else np.arange(matrix.shape[0]))
+    chosen = matrix[:, list(map(int, wanted.wide))].astype(float)
+    chosen.sum_duplicates()
+    return columns | {WIDE: pa.MapArray.from_arrays(chosen.indptr.astype(np.int32), chosen.indices, chosen.data)}
 
 
 def _check(shape: Sequence[int], kind: np.dtype[Any], source: str) -> None:
@@ -86,13 +102,16 @@ class Npy(Part):
     start: int  # of the numbers, in bytes
     first: int  # the number of its first row, among all the files
 
+    def column_names(self) -> list[str]:
+        return list(map(str, range(self.shape[1])))
+
     def types(self, wanted: Wanted) -> dict[str, pa.DataType]:
         found = columns_of(np.zeros((1, self.shape[1]), self.kind), wanted, str(self))
         return {name: column.type for name, column in found.items()}
 
     def read(self, wanted: Wanted, share: int, shares: int) -> Iterator[Rows]:
         count, width = self.shape
-        stop, step = count * (share + 1) // shares, batch_rows(1, width)
+        stop, step = count * (share + 1) // shares, batch_rows(1, width, len(wanted.required))
         with self.file.open() as stream:
 
             def numbers(place: int, length: int) -> Array:

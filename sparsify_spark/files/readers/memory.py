@@ -11,22 +11,44 @@ import pyarrow as pa
 
 from sparsify_spark.columns import plain_column
 from sparsify_spark.errors import InputError
+from sparsify_spark.files.geometry import check_degrees
 from sparsify_spark.files.names import has_column
-from sparsify_spark.files.parts import Part, Rows, Wanted, batch_rows
-from sparsify_spark.files.readers.matrix import columns_of
+from sparsify_spark.files.parts import WIDE, Part, Rows, Wanted, batch_rows
+from sparsify_spark.files.readers.matrix import columns_of, sparse_columns
 from sparsify_spark.files.values import column_of
 
 NAMELESS = "The input"
 
 
 def is_table(data: Any) -> bool:
-    return isinstance(data, pa.Table | pa.RecordBatch | np.ndarray) or _library(data) is not None
+    return isinstance(data, pa.Table | pa.RecordBatch | np.ndarray) or is_sparse(data) or _library(data) is not None
+
+
+def is_sparse(data: Any) -> bool:
+    return type(data).__module__.startswith("scipy.sparse")
+
+
+def is_matrix(data: Any) -> bool:
+    """Whether its columns have numbers, and no names."""
+    return is_sparse(data) or (isinstance(data, np.ndarray) and not data.dtype.names)
+
+
+def names_of(data: Any) -> list[str]:
+    if is_matrix(data):
+        return list(map(str, range(data.shape[1] if data.ndim > 1 else 1)))
+    if isinstance(data, np.ndarray):
+        return list(data.dtype.names or ())
+    if isinstance(data, pa.Table | pa.RecordBatch):
+        return data.schema.names
+    return data.collect_schema().names() if _library(data) == "polars" else list(map(str, data.columns))
 
 
 def open_table(data: Any, wanted: Wanted, role: str = NAMELESS) -> InMemory:
     """Only the wanted columns are converted, so the others may hold anything."""
     library = _library(data)
-    if isinstance(data, np.ndarray) and data.dtype.names:
+    if is_sparse(data):
+        columns = sparse_columns(data, wanted, role)
+    elif isinstance(data, np.ndarray) and data.dtype.names:
         spelled = {name: data.dtype.names[at] for name, at in wanted.places_in(data.dtype.names, role).items()}
         columns = {
             name: pa.array(data[own].tolist() if data[own].ndim > 1 else data[own]) for name, own in spelled.items()
@@ -39,7 +61,7 @@ def open_table(data: Any, wanted: Wanted, role: str = NAMELESS) -> InMemory:
         indexes = [name for name in data.index.names if name and not has_column(map(str, data.columns), str(name))]
         frame = data.reset_index(indexes) if indexes else data
         places = wanted.places_in(list(map(str, frame.columns)), role)
-        columns = {name: _from_pandas(frame.iloc[:, at]) for name, at in places.items()}
+        columns = {name: _from_pandas(frame.iloc[:, at], wanted, role) for name, at in places.items()}
     elif library == "polars":
         names = data.collect_schema().names()
         spelled = {name: names[at] for name, at in wanted.places_in(names, role).items()}
@@ -59,11 +81,12 @@ class InMemory(Part):
         return self.table.nbytes
 
     def types(self, wanted: Wanted) -> dict[str, pa.DataType]:
-        return {field.name: field.type for field in self.table.schema if field.name in wanted.columns}
+        asked = {*wanted.columns, WIDE}
+        return {field.name: field.type for field in self.table.schema if field.name in asked}
 
     def read(self, wanted: Wanted, share: int, shares: int) -> Iterator[Rows]:
         table = self._slice(share, shares).select(list(self.types(wanted)))
-        step = batch_rows(len(table), table.nbytes // 8)
+        step = batch_rows(len(table), table.nbytes // 8, table.num_columns)
         for start in range(0, len(table), step):
             some = table.slice(start, step)
             yield Rows({name: _joined(some[name]) for name in some.column_names}, len(some))
@@ -99,7 +122,12 @@ def _from_polars(series: Any) -> pa.Array:
         raise InputError(f"Column {series.name!r} holds {series.dtype}, which cannot be read. Cast it.") from None
 
 
-def _from_pandas(series: Any) -> pa.Array | pa.ChunkedArray:
+def _from_pandas(series: Any, wanted: Wanted, role: str) -> pa.Array | pa.ChunkedArray:
+    if str(series.dtype) == "geometry":  # of GeoPandas
+        check_degrees(series.crs.to_json_dict() if series.crs and wanted.degrees else None, role)
+        return pa.array(series.to_wkb(), pa.binary())
+    if str(series.dtype).startswith("Sparse"):
+        series = series.sparse.to_dense()
     if str(series.dtype).startswith(("period", "timedelta", "interval")):  # Arrow would hold their ordinals
         series = series.astype(str).where(series.notna(), None)
     first = series.dropna().head(1).tolist() if series.dtype == object else []

@@ -10,9 +10,9 @@ import pyarrow as pa
 from sparsify_spark.errors import InputError, some
 from sparsify_spark.files.layout import Layout
 from sparsify_spark.files.listing import DataFile
-from sparsify_spark.files.names import BLANKS, has_column
+from sparsify_spark.files.names import BLANKS, plain
 from sparsify_spark.files.numbers import Mark, find_mark, parse_numbers
-from sparsify_spark.files.parts import Style, Wanted
+from sparsify_spark.files.parts import WIDE, Style, Wanted
 from sparsify_spark.files.readers.dialect import Grid
 from sparsify_spark.files.readers.memory import InMemory
 from sparsify_spark.labels import label_of
@@ -31,12 +31,17 @@ def open_workbooks(files: Sequence[DataFile], layout: Layout, wanted: Wanted) ->
 
 def _opened(file: DataFile, layout: Layout, wanted: Wanted) -> InMemory:
     grid, columns = _fitting_sheet(file, wanted.required, layout.sheet), {}
-    for name, at in wanted.places_in(grid.header, str(file)).items():
+    places = wanted.places_in(grid.header, str(file))
+    for name, at in places.items():
         cells = [row[at] for row in grid.rows]
         columns[name] = pa.array(cells, pa.string())
         if name in wanted.numbers:
             columns[name] = _with_points(cells, layout.decimal, f"{file}, column {name!r}")
-    style = Style(typed=False, marks=dict.fromkeys(wanted.numbers, Mark.POINT))
+    if wanted.wide:
+        cells = [row[places[name]] for name in wanted.wide for row in grid.rows]
+        numbers, count = _with_points(cells, layout.decimal, str(file)), len(grid.rows)
+        columns |= {name: numbers.slice(at * count, count) for at, name in enumerate(wanted.wide)}
+    style = Style(typed=False, marks=dict.fromkeys((*wanted.numbers, WIDE), Mark.POINT))
     return InMemory(file=file, table=pa.table(columns), style=style)
 
 
@@ -50,10 +55,10 @@ def _with_points(cells: Sequence[str], stated: str | None, column: str) -> pa.Ar
 
 def _fitting_sheet(file: DataFile, wanted: Sequence[str], named: str | None) -> Grid:
     """The named sheet, or else the only one that has the wanted columns."""
-    grids = {name: Grid.of(rows, wanted) for name, rows in _sheets(file).items() if rows}
+    grids = {name: Grid.of(rows, wanted) for name, rows in sheets_of(file).items() if rows}
     if named in grids:
         return grids[named]
-    fitting = [name for name, grid in grids.items() if all(has_column(grid.header, column) for column in wanted)]
+    fitting = [name for name, grid in grids.items() if set(map(plain, wanted)) <= set(map(plain, grid.header))]
     if len(fitting) > 1 or not grids:
         raise InputError(f"{file} has {len(fitting)} sheets that fit: {some(fitting)}. Choose one with --sheet.")
     sheet = (fitting or list(grids))[0]
@@ -62,7 +67,7 @@ def _fitting_sheet(file: DataFile, wanted: Sequence[str], named: str | None) -> 
     return grids[sheet]
 
 
-def _sheets(file: DataFile) -> dict[str, list[tuple[str, ...]]]:
+def sheets_of(file: DataFile) -> dict[str, list[tuple[str, ...]]]:
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
     if file.size > MAX_WORKBOOK_BYTES:
