@@ -22,8 +22,8 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: install .venv-peers/.installed  ## every benchmark, or those in PARTS; run it on an idle machine
-	$(BIN)/python -m benchmarks $(PARTS)
+bench: install .venv-peers/.installed  ## every benchmark, or those in PARTS, on the data of SEED; run it on an idle machine
+	$(BIN)/python -m benchmarks $(PARTS) --seed $(or $(SEED),0)
 
 experiments: install  ## the paper's experiments, with plots; UBER and SITES are paths to the Uber data
 	$(BIN)/python -m benchmarks.paper $(if $(UBER),--uber '$(UBER)' --sites '$(SITES)')
@@ -43,7 +43,7 @@ test-spark: install  ## the Spark tests that `make test` leaves out
 	$(BIN)/pytest -m thorough -n 2
 
 test-lowest: .venv-lowest/.installed  ## the main suite on the lowest declared versions, Spark 3.5 among them
-	.venv-lowest/bin/pytest $(SIDE_BY_SIDE)
+	SPARSIFY_EXAMPLES=10 .venv-lowest/bin/pytest $(SIDE_BY_SIDE)
 
 test-connect: $(VENV)/.services  ## the main suite's Spark tests through a Spark Connect server
 	$(BIN)/pytest --connect -m 'spark and not slow and not thorough'
@@ -61,7 +61,7 @@ install: $(VENV)/.installed
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable '.[dev,demo$(JAVA)]'
+	$(BIN)/pip install --quiet --editable '.[dev,demo,fast$(JAVA)]'
 	touch $@
 
 $(VENV)/.services: $(VENV)/.installed

@@ -23,6 +23,8 @@ PARTS: dict[str, Callable[[int], None]] = {
     "warm": warm.main,
     "others": warm.others,
     "peers-points": partial(peers.main, "Points", workloads.points),
+    "peers-towns": partial(peers.main, "Towns", workloads.towns),
+    "peers-csv": partial(peers.main, "Towns as CSV", partial(workloads.towns, csv=True)),
     "peers-baskets": partial(peers.main, "Baskets", workloads.baskets),
     "scale": scale.main,
     "driver": driver.main,
@@ -31,10 +33,12 @@ PARTS: dict[str, Callable[[int], None]] = {
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; all by default")
 parser.add_argument("--repeats", type=int, default=3)
+parser.add_argument("--seed", type=int, default=0, help="of the generated workloads")
 given = parser.parse_args()
 if unknown := set(given.parts) - set(PARTS):
     parser.error(f"there is no part {unknown.pop()!r}")
 
+workloads.use_seed(given.seed)
 memory = psutil.virtual_memory().total / 2**30
 print(f"{psutil.cpu_count()} cores, {memory:.0f} GiB, Python {platform.python_version()}, Spark {pyspark.__version__}")
 for part in given.parts or PARTS:

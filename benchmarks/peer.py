@@ -3,18 +3,21 @@
 import heapq
 import json
 import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pyarrow.dataset import dataset
 from scipy.sparse import csr_matrix
 from scipy.spatial.distance import cdist
 
 
 def similarities(path: str, sites: str) -> np.ndarray:
     """max d − d, with a row for each site."""
-    tables = [pq.read_table(file, columns=["x", "y"]) for file in (sites, path)]
+    kind = "csv" if any(Path(path).glob("*.csv")) else "parquet"
+    tables = [pq.read_table(sites), dataset(path, format=kind).to_table(columns=["x", "y"])]
     distances = cdist(*(np.column_stack([table["x"], table["y"]]) for table in tables), "cityblock")
     return np.subtract(distances.max(axis=0), distances, out=distances)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from statistics import median
@@ -12,13 +11,7 @@ from benchmarks import workloads
 from benchmarks.measure import Process, show, whole_process
 from benchmarks.workloads import Workload
 
-PEERS = ("apricot", "submodlib", "numpy")
-_LADDER = (1_000_000, 5_000_000)
-
-
-def ours(workload: Workload) -> Process:
-    output = ["--out", workloads.FOLDER / "sparsifier", "--overwrite", "--json", "--quiet", "--master", "local[2]"]
-    return whole_process([sys.executable, "-m", "sparsify_spark", "run", workload.path, *workload.flags(), *output])
+_LADDER = {1_000_000: ("numpy", "apricot", "submodlib"), workloads.RECORDS: ("numpy", "apricot")}
 
 
 def theirs(name: str, workload: Workload) -> Process:
@@ -28,19 +21,14 @@ def theirs(name: str, workload: Workload) -> Process:
 
 
 def main(title: str, make: Callable[[int], Workload], repeats: int) -> None:
-    rows, beaten = [], set()
-    for records in (*_LADDER, workloads.RECORDS):
-        workload, last = make(records), records == workloads.RECORDS
-        rounds = [{"sparsify-spark": ours(workload)}]
-        rounds[0] |= {name: theirs(name, workload) for name in PEERS if name not in beaten or name == "apricot"}
-        rounds += [
-            {"sparsify-spark": ours(workload), "apricot": theirs("apricot", workload)}
-            for _ in range((repeats - 1) * last)
+    rows = []
+    for records, peers in _LADDER.items():
+        workload = make(records)
+        rounds = [
+            {"sparsify-spark": workload.run(), **{name: theirs(name, workload) for name in peers}}
+            for _ in range(repeats)
         ]
-        for name, first in rounds[0].items():
-            rows.append((f"{records:,}", name, *_figures(name, [found for found in rounds if name in found])))
-            if first.output is None or first.seconds > 2 * rounds[0]["sparsify-spark"].seconds:
-                beaten.add(name)  # it would only fall further behind
+        rows += [(f"{records:,}", name, *_figures(name, rounds)) for name in rounds[0]]
     show(
         f"{title}, whole process",
         ["records", "", "seconds", "GB", "× our time", "× our memory", "picks shared"],

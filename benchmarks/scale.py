@@ -1,8 +1,9 @@
-"""From ten million records to a billion, generated on the fly, each size in a process of its own."""
+"""A hundred million records and a billion, on both engines, each size in a process of its own."""
 
 from __future__ import annotations
 
 import json
+import os
 import sys
 
 import numpy as np
@@ -11,6 +12,7 @@ from pyspark.sql import functions as F
 import sparsify_spark as ss
 from benchmarks import workloads
 from benchmarks.measure import local_spark, show, whole_process
+from benchmarks.workloads import Workload
 
 
 def one(records: int) -> None:
@@ -26,17 +28,33 @@ def one(records: int) -> None:
         print(json.dumps(ss.run(frame, **workloads.points(1000).options).to_dict()))
 
 
+def _in_files(records: int) -> Workload:
+    """The points' files many times over, through links. Without --id, each copy draws on its own."""
+    points = workloads.points()
+    folder = points.path.with_name(f"linked-{records}")
+    for copy in range(0 if folder.exists() else records // workloads.RECORDS):
+        (folder / f"copy={copy}").mkdir(parents=True)
+        for file in points.path.glob("*.parquet"):
+            os.link(file, folder / f"copy={copy}" / file.name)
+    return Workload(folder, {key: value for key, value in points.options.items() if key != "id"})
+
+
 def main(_: int) -> None:
     rows = []
-    for records in (10**7, 10**8, 10**9):
-        run = whole_process([sys.executable, "-m", "benchmarks.scale", records])
-        result = json.loads(str(run.output))
-        figures = [run.seconds, run.gigabytes, run.own_gigabytes]
-        rows.append(
-            [f"{result['records']:,}", *figures, f"{result['sparsifier_size']:,}", f"{result['certified_ratio']:.4f}"]
-        )
-    header = ["records", "seconds", "GB in all", "GB in the Python driver", "kept", "certified ratio"]
-    show("Scale: `run` on generated points, whole process", header, rows)
+    for records in (10**8, 10**9):
+        runs = {
+            "Arrow, from files": _in_files(records).run(),
+            "Spark, from a DataFrame": whole_process([sys.executable, "-m", "benchmarks.scale", records]),
+        }
+        for name, run in runs.items():
+            result = json.loads(str(run.output))
+            figures = [run.seconds, run.gigabytes, run.own_gigabytes, f"{result['sparsifier_size']:,}"]
+            rows.append([name, f"{result['records']:,}", *figures, f"{result['distance_ratio']:.4f}"])
+    show(
+        "Scale: `run` on points, whole process",
+        ["", "records", "seconds", "GB in all", "GB in the driver", "kept", "ratio"],
+        rows,
+    )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,7 @@
-"""Exact greedy in Spark, one pass for each pick: what a careful engineer would write without a sparsifier."""
+"""Exact greedy in Spark, one pass for each pick: what a careful engineer would write without a sparsifier.
+
+Both cache their input, which is faster than reading it again.
+"""
 
 from __future__ import annotations
 
@@ -12,14 +15,14 @@ from pyspark.sql import functions as F
 from scipy.spatial.distance import cdist
 
 
-def coverage(baskets: DataFrame, k: int, *, cache: bool) -> float:
-    """Count the items of the baskets that are still uncovered. With `cache`, keep those whenever they have halved."""
+def coverage(baskets: DataFrame, k: int) -> float:
+    """Count the items of the baskets that are still uncovered. Keep those in a cache whenever they have halved."""
     left, covered = baskets.select("items"), 0
     picked: list[int] = []
     kept = total = baskets.count()
     for _ in range(k):
         open_baskets = left.where(~F.arrays_overlap("items", F.array(*map(F.lit, picked)))) if picked else left
-        if cache and total - covered <= kept / 2:
+        if total - covered <= kept / 2:
             left = open_baskets = open_baskets.localCheckpoint(eager=False)
             kept = total - covered
         counts = open_baskets.select(F.explode(F.array_distinct("items"))).groupBy("col").count().collect()
@@ -29,8 +32,8 @@ def coverage(baskets: DataFrame, k: int, *, cache: bool) -> float:
     return float(covered)
 
 
-def facility_location(points: DataFrame, sites: np.ndarray, k: int, *, cache: bool) -> float:
-    points = points.select("x", "y").cache() if cache else points.select("x", "y")
+def facility_location(points: DataFrame, sites: np.ndarray, k: int) -> float:
+    points = points.select("x", "y").cache()
     picked: list[int] = []
     for _ in range(k):
         rows = points.mapInArrow(partial(_values_with, sites, picked), "sums array<double>").collect()

@@ -23,55 +23,59 @@ def floor(spark: SparkSession, workload: Workload) -> None:
 
 
 def ours(spark: SparkSession, workload: Workload, command: Callable[..., Any], *, frame: bool = False) -> Any:
-    data = spark.read.parquet(str(workload.path)) if frame else workload.path
+    data = spark.read.parquet(str(workload.path)).where("id >= 0") if frame else workload.path
     return command(data, spark=spark, out=workloads.FOLDER / "sparsifier", overwrite=True, **workload.options)
 
 
-def exact(spark: SparkSession, workload: Workload, *, cache: bool) -> float:
+def exact(spark: SparkSession, workload: Workload) -> float:
     frame, options = spark.read.parquet(str(workload.path)), workload.options
     if "items" in options:
-        return spark_greedy.coverage(frame, options["k"], cache=cache)
+        return spark_greedy.coverage(frame, options["k"])
     sites = pq.read_table(options["candidates"])
-    return spark_greedy.facility_location(frame, np.column_stack([sites["x"], sites["y"]]), options["k"], cache=cache)
+    return spark_greedy.facility_location(frame, np.column_stack([sites["x"], sites["y"]]), options["k"])
 
 
 def compare(spark: SparkSession, name: str, workload: Workload, repeats: int) -> None:
+    texts, days = workloads.relaid(workload, text_id=True), workloads.relaid(workload)
     jobs: dict[str, Callable[[], Any]] = {
         "scan floor": lambda: floor(spark, workload),
         "build, from files": lambda: ours(spark, workload, ss.build),
         "build, from a DataFrame": lambda: ours(spark, workload, ss.build, frame=True),
         "run, from files": lambda: ours(spark, workload, ss.run),
         "run, from a DataFrame": lambda: ours(spark, workload, ss.run, frame=True),
-        "exact greedy": lambda: exact(spark, workload, cache=cache),
+        "run, text ids": lambda: ours(spark, texts, ss.run),
+        "run, a partition filter": lambda: ours(spark, days, ss.run),
+        "exact greedy": lambda: exact(spark, workload),
     }
     for warming in ("scan floor", "run, from files", "run, from a DataFrame"):
         jobs[warming]()
-    trials = {cache: timed(exact, spark, workload, cache=cache)[0] for cache in (False, True)}
-    cache = trials[True] < trials[False]
     rounds = [{job: timed(work) for job, work in jobs.items()} for _ in range(repeats)]
 
     def ratio(above: str, below: str) -> float:
         return median(found[above][0] / found[below][0] for found in rounds)
 
     rows = [
-        (job, median(found[job][0] for found in rounds), ratio(job, "scan floor"), ratio("exact greedy", job))
+        (
+            job,
+            median(found[job][0] for found in rounds),
+            ratio(job, "scan floor"),
+            ratio("exact greedy", job),
+            ratio(job, "run, from files"),
+        )
         for job in jobs
     ]
-    show(name, ["", "seconds", "× the floor", "× faster than exact greedy"], rows)
+    show(name, ["", "seconds", "× the floor", "× faster than exact greedy", "× `run` from files"], rows)
     result = rounds[0]["run, from files"][1]
     share, batches = result.value / rounds[0]["exact greedy"][1], ss.inspect(rounds[-1]["build, from files"][1]).batches
     print(f"\nKept {result.sparsifier_size:,} records; {share:.3%} of exact greedy's value.")
-    print(
-        f"Exact greedy took {trials[True]:.0f} s with a cache and {trials[False]:.0f} s without; the faster was used."
-    )
     print(f"Certified at {result.certified_ratio:.4f}. Passes: {[batch['seconds'] for batch in batches or ()]}")
 
 
 def main(repeats: int) -> None:
-    points, baskets = workloads.points(), workloads.baskets()
+    loads = {"Points": workloads.points(), "Towns": workloads.towns(), "Baskets": workloads.baskets()}
     with local_spark(**{"spark.driver.memory": "8g"}) as spark:  # room for exact greedy's cache
-        compare(spark, "Points", points, repeats)
-        compare(spark, "Baskets", baskets, repeats)
+        for name, workload in loads.items():
+            compare(spark, name, workload, repeats)
 
 
 def others(repeats: int) -> None:

@@ -11,7 +11,13 @@ from sparsify_spark.engines import launcher
 
 ROOT = Path(__file__).parents[1]
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=int(os.environ.get("SPARSIFY_EXAMPLES", "40")),
+    database=None,
+)
 settings.load_profile("seeded")
 
 

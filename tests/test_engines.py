@@ -89,7 +89,7 @@ def assert_agree(folder, data, reference, options, **on_spark):
     assert [result.pop("engine") for result in results] == ["spark", "arrow"]
     assert_same_sample(*results)
     assert results[0]["sparsifier_size"] < 0.8 * results[0]["records"]
-    for key in results[0].keys() - {"records_path", "passes"}:
+    for key in results[0].keys() - {"records_path", "passes", "data_path"}:
         assert flat(results[0][key]) == pytest.approx(flat(results[1][key])), key
 
 

@@ -142,11 +142,45 @@ def test_batches_that_dropped_different_elements_merge(monkeypatch):
     days = [long_tailed("saturated-coverage", seed) for seed in (1, 2)]
     case = Instance(**{**vars(days[0]), "records": days[0].records + days[1].records, "weights": [1.0] * 120})
     merged = ss.merge([ss.build(case.frame(None, rows), **case.options) for rows in (slice(60), slice(60, None))])
-    assert 3 <= len(merged.elements) < 5
+    assert len(merged.elements) == 5
     for members in brute.subsets(merged.elements):
-        assert ss.evaluate(merged, members).estimate == pytest.approx(case.value(members))
+        missing = case.value(members) - ss.evaluate(merged, members).estimate
+        assert -1e-9 <= missing <= len(members) * merged._sample.summary.dropped.largest_total
     bound = ss.certify(merged, case.frame(None), merged.elements[:2]).upper_bound
     assert bound >= max(map(case.value, brute.subsets(range(7), 2)))
+
+
+def baskets(first, lists):
+    return pa.table({"id": range(first, first + len(lists)), "items": lists})
+
+
+BASKETS = {"objective": "coverage", "id": "id", "items": "items"}
+
+
+@pytest.mark.parametrize("rare", [7, 50])
+def test_a_merge_keeps_a_new_best_seller_and_knows_the_whole(monkeypatch, rare):
+    monkeypatch.setattr(elements, "MAX_ELEMENTS", 10)
+    days = baskets(0, [[0, 1 + at % rare] for at in range(100)]), baskets(100, [[99, 60 + at % 7] for at in range(300)])
+    result = ss.select(ss.merge([ss.build(day, protect="best", **BASKETS) for day in days]), share=0.7)
+    assert (result.selected, result.share, result.elements_kept) == ([99], 0.75, 10)
+
+
+def test_options_that_name_dropped_or_unknown_elements(monkeypatch):
+    monkeypatch.setattr(elements, "MAX_ELEMENTS", 10)
+    table = baskets(0, [[0]] * 100 + [[1]] * 50 + [[at] for at in range(2, 40)])
+    assert ss.run(table, k=2, bonus=dict.fromkeys(range(10), 1e-3), **BASKETS).certified_ratio > 0.99
+    assert ss.run(table, costs={0: 9, 1: 1, 39: 1}, budget=2, **BASKETS).selected == [1, 39]
+    assert any("'O'" in warning for warning in ss.run(table, k=1, exclude=["O"], **BASKETS).warnings)
+    with pytest.raises(ss.InputError, match="'1O'"):
+        ss.run(table, k=2, require=["1O"], **BASKETS)
+
+
+def test_the_remedy_for_a_flat_catalogue_works():
+    table = baskets(0, np.random.default_rng(0).integers(3000, size=(20_000, 8)).tolist())
+    with pytest.raises(ss.InputError, match="--size") as refusal:
+        ss.build(table, k=3, driver_limit_mb=1, **BASKETS)
+    size = int(str(refusal.value).partition("--size ")[2].split()[0].strip(","))
+    assert len(ss.build(table, k=3, driver_limit_mb=1, size=size, **BASKETS)) == pytest.approx(size, rel=0.1)
 
 
 def test_auto_protects_all_unless_that_is_refused_or_wasted(monkeypatch, tmp_path):

@@ -4,11 +4,16 @@ import json
 import subprocess
 import sys
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from conftest import ROOT
 from instances import assert_same_sample
-from pyarrow import fs
+from pyarrow import csv, fs
 from services import LOOPBACK, free_port, listening, running, wait_for
+
+from sparsify_spark.engines.spark import staging
+from sparsify_spark.files.location import Location
 
 pytestmark = [pytest.mark.slow, pytest.mark.s3]
 
@@ -37,14 +42,28 @@ def bucket(tmp_path, monkeypatch):
 @pytest.mark.parametrize("engine_name", ["arrow", "spark"])
 def test_tasks_read_an_input_from_the_store(bucket, tmp_path, engine_name):
     """In a process of its own, so that Spark's workers have the endpoint and the keys too."""
-    fs.copy_files(str(ROOT / "data" / "trips.csv"), "bucket/in/trips.csv", destination_filesystem=bucket)
+    pq.write_table(csv.read_csv(ROOT / "data" / "trips.csv"), "bucket/in/trips.parquet", filesystem=bucket)
     words = [sys.executable, "-m", "sparsify_spark", "run", "--config", ROOT / "conf" / "trips.toml", "--json"]
     there, here = (
         json.loads(subprocess.check_output([*words, *more]))
         for more in (["s3://bucket/in", "--engine", engine_name, "--out", tmp_path / "a"], ["--out", tmp_path / "b"])
     )
-    assert there["engine"] == engine_name
+    assert (there["engine"], there["data_path"]) == (engine_name, "direct")
     assert_same_sample(there, here)
+
+
+def test_a_stage_in_the_store(bucket, monkeypatch):
+    stage, batches = (
+        staging.Stage(Location.of("s3://bucket/scratch")),
+        [pa.record_batch({"id": ids}) for ids in ([1], ["a"])],
+    )
+    monkeypatch.setattr(staging.TaskContext, "get", lambda: type("Context", (), {"partitionId": lambda: 0}))
+    assert list(stage.filling(iter)(batches)) == batches
+    assert stage.seal()
+    _, read = stage.feed(type("Spark", (), {"range": lambda *_, **__: None}))
+    assert list(read([pa.record_batch({"id": [0]})])) == batches
+    stage.close()
+    assert not any(info.is_file for info in bucket.get_file_info(fs.FileSelector("bucket", recursive=True)))
 
 
 def test_sparsifiers_side_files_and_configs(cli, bucket, tmp_path):

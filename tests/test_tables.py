@@ -92,6 +92,13 @@ def test_a_row_that_equals_a_header_of_numbers_is_data(tmp_path):
     assert (result.selected, result.gains) == (["1", "0"], [2, 1])
 
 
+def test_a_row_of_totals_is_no_record(tmp_path):
+    file = written(tmp_path, "who,a,b\nx,1,0\ny,1,1\nTotal,2,1\n")
+    with pytest.raises(ss.InputError, match="row of totals"):
+        ss.run(file, id="who", **SURVEY)
+    assert ss.run(file, id="who", skip_bad_rows=True, **SURVEY).value == 2
+
+
 def test_patterns(tmp_path):
     file = written(tmp_path, "id,w,KV1,kv[2],age\n1,2,1,0,30\n2,3,0,1,40\n")
     assert ss.build(file, objective="coverage", value_columns="kv*").elements == ["KV1", "kv[2]"]

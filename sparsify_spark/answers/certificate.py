@@ -17,7 +17,7 @@ from sparsify_spark.answers.proof import Goal, Proof, note_miss
 from sparsify_spark.answers.question import Question, Search
 from sparsify_spark.answers.result import Result
 from sparsify_spark.answers.selection import described, solution_for
-from sparsify_spark.engines.dataset import Dataset, engine_of, passes_over
+from sparsify_spark.engines.dataset import Dataset, how_read
 from sparsify_spark.errors import InputError
 from sparsify_spark.pipeline.certify import Measured, Worth, measure
 from sparsify_spark.progress import gathering_warnings, step, warn
@@ -118,7 +118,7 @@ def _one_pass(sample: Sample, inputs: Sequence[Dataset], solution: Solution) -> 
 def _of_passes(sample: Sample, inputs: Sequence[Dataset], found: Measured) -> Facts:
     if found.records != sample.summary.records:
         warn(f"This input has {found.records:,} records; the sparsifier was built on {sample.summary.records:,}.")
-    return {"skipped_rows": found.skipped, "engine": engine_of(inputs), "passes": passes_over(inputs)}
+    return {"skipped_rows": found.skipped, **how_read(inputs)}
 
 
 def _of_set(sample: Sample, found: Measured, worth: Worth, limits: Limits) -> Facts:

@@ -66,7 +66,14 @@ def _of_pool(sample: Sample, members: list[int] | None) -> dict[str, Any]:
 
 def inspection(sample: Sample) -> Result:
     batches = [asdict(batch) for batch in sample.batches]
-    return result_of(sample, guarantee=promise(sample), batches=batches, engine=sample.engine, passes=sample.passes)
+    return result_of(
+        sample,
+        guarantee=promise(sample),
+        batches=batches,
+        engine=sample.engine,
+        passes=sample.passes,
+        data_path=sample.data_path,
+    )
 
 
 def result_of(sample: Sample, members: list[int] | None = None, **facts: Any) -> Result:

@@ -52,8 +52,7 @@ class Limits:
 
     def on(self, ground: GroundSet) -> Constraints:
         """The constraints, once it is certain that some set meets them."""
-        named = [one for one in self.exclude if not ground.partial or ground.spelled(label_of(one)) in ground.position]
-        excluded = tuple(ground.indices(named, "--exclude"))
+        excluded = tuple(ground.indices(self._excluded_on(ground), "--exclude"))
         matroids: list[Matroid] = []
         if self.forest is not None:
             edges = {ground.spelled(label): ends for label, ends in self.forest.items()}
@@ -93,6 +92,17 @@ class Limits:
         listed = [cost for label, cost in self.costs.items() if ground.spelled(label) not in ground.position]
         return min(listed, default=math.inf)
 
+    def _excluded_on(self, ground: GroundSet) -> Sequence[object]:
+        """Of a ground set that lacks some elements, a side file cannot know which it has."""
+        if not ground.partial:
+            return self.exclude
+        labels = [ground.spelled(label_of(one)) for one in self.exclude]
+        _note_unknown(labels, ground, "--exclude")
+        priced = ground.position if self.costs is None else set(map(ground.spelled, self.costs))
+        if unpriced := [label for label in ground.labels if label not in priced]:
+            warn(f"--costs has no cost for {some(unpriced)}, so they cannot be picked.")
+        return [label for label in labels if label in ground.position] + unpriced
+
     def _knapsack_on(self, ground: GroundSet, excluded: set[int]) -> Knapsack | None:
         if self.costs is None:
             return None
@@ -110,6 +120,8 @@ class Limits:
         _note_unknown(set().union(*members), ground, "--groups")
         known = ground.position
         pairs = sorted((at, known[label]) for at, labels in enumerate(members) for label in labels if label in known)
+        if not pairs:
+            return None
         group, element = np.array(pairs, dtype=np.intp).T
         return Groups(list(self.groups), np.array(limits), group, element)
 
@@ -117,9 +129,12 @@ class Limits:
 def _note_unknown(labels: Any, ground: GroundSet, source: str) -> None:
     """A misspelt element would escape its limit without a sign."""
     unknown = sorted(label for label in labels if label not in ground.position)
-    if len(unknown) == len(labels):
+    if ground.partial:
+        if unknown:
+            warn(f"{source} names elements that are not in the data, or were not kept: {some(unknown)}.")
+    elif len(unknown) == len(labels):
         raise InputError(
             f"{source} names none of the elements, but {some(unknown, 5)}. Use ids like {some(ground.labels, 5)}."
         )
-    if unknown and not ground.partial:
+    elif unknown:
         warn(f"{source} names elements that are not in the data: {some(unknown)}.")

@@ -14,7 +14,7 @@ from sparsify_spark.answers.limits import Limits
 from sparsify_spark.answers.proof import PROGRESS, Goal, note_miss
 from sparsify_spark.answers.question import Search
 from sparsify_spark.answers.result import Result
-from sparsify_spark.engines.dataset import Dataset
+from sparsify_spark.engines.dataset import Dataset, how_read
 from sparsify_spark.errors import InputError
 from sparsify_spark.objectives.block import DenseBlock
 from sparsify_spark.objectives.max_type import FacilityLocation
@@ -92,7 +92,7 @@ class Answer:
         self.members, facts = best.members, self._facts(best, floor, farthest, figures.sum("weight") or 1.0)
         note_miss(goal, facts["distance_ratio"], stopped)
         skipped = {} if exact else {"skipped_rows": count_skipped([figures])}
-        return facts | skipped | {"stopped": stopped, "engine": dataset.engine, "passes": dataset.passes}
+        return facts | skipped | {"stopped": stopped} | how_read([dataset])
 
     def _built_for(self, constraints: Constraints) -> list[int]:
         """The set that the build refined on the full data, if it answers this question."""

@@ -47,6 +47,7 @@ class Result:
     # The passes
     engine: str | None = None
     passes: int | None = None
+    data_path: str | None = None
     # The sparsifier
     objective: str
     records: int

@@ -106,6 +106,8 @@ def _obstacle(sample: Sample, constraints: Constraints, members: list[int]) -> s
     """Why a share of the best estimate says nothing of the best value."""
     if not _all_protected(sample, constraints):
         return "does not protect every feasible set"
+    if sample.summary.dropped and constraints.k is None:
+        return "lacks some elements, of which any number may be feasible"
     if sample.eta and _known_value(sample, constraints, members) < sample.summary.floor:
         warn("These constraints may put the best set below the sparsifier's floor, which voids its guarantee. Certify.")
         return "protects the sets near its floor, and the best feasible one may be far below"

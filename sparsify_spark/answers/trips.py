@@ -32,6 +32,7 @@ class Trips:
         ranks, missed, served, distance, longest = ranks_of(members, sample.n), 0.0, 0.0, 0.0, 0.0
         for block in sample.blocks(0):
             trips = Serving.of(block, ranks, None).distances
+            assert trips is not None
             reached = np.isfinite(trips)
             missed += block.weights @ ~reached
             served += block.weights @ reached

@@ -52,7 +52,9 @@ def _promise(sample: Sample) -> str:
         sets += f" among the {sample.n:,} with the largest totals"
     claim = f"{chance(sample)}, the estimate of {sets} is within {100 * sample.eta:.3g}% of its exact value"
     if sample.summary.floor:
-        return f"{claim}, or of the best single element's ({sample.summary.floor:,.6g}) if that is more."
+        claim += f", or of the best single element's ({sample.summary.floor:,.6g}) if that is more"
+    if (dropped := sample.summary.dropped) and len(sample.batches) > 1:
+        claim += f"; and it may be up to {dropped.largest_total:,.6g} lower for each element that some batch dropped"
     return f"{claim}."
 
 

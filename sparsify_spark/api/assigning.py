@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from sparsify_spark.api.inputs import objectives_in, stored_inputs
 from sparsify_spark.api.sparsifier import Sparsifier, members_in, sample_of
+from sparsify_spark.engines.dataset import Staging
 from sparsify_spark.engines.launcher import open_on_spark
 from sparsify_spark.errors import InputError
 from sparsify_spark.files.location import Location, PathLike
@@ -35,7 +37,7 @@ def assign(
     sample = sample_of(sparsifier, objectives_in(given))
     check_assignable(sample.terms)
     chosen, inputs = members_in(sample, members), stored_inputs(sample, data, spark, given)
-    dataset = open_on_spark(inputs.terms[0], inputs.sources[0], spark)
+    dataset = open_on_spark(inputs.terms[0], inputs.sources[0], spark, Staging())
     assigner = Assigner.of(dataset, sample.summary.ground, chosen)
     return dataset.frame(assigner, assigner.schema)
 
@@ -46,7 +48,7 @@ def write_assignments(
     """The same rows as Parquet files, on either engine."""
     sample = sample_of(sparsifier, objectives_in(given))
     inputs = stored_inputs(sample, data, spark, given)
-    dataset = inputs.engine.open(inputs.terms[0], inputs.sources[0])
+    dataset = replace(inputs.engine, staging=Staging()).open(inputs.terms[0], inputs.sources[0])
     with closing(dataset), step("Assigning the records"):
         assigner = Assigner.of(dataset, sample.summary.ground, members_in(sample, members))
         dataset.write(assigner, assigner.schema, folder)

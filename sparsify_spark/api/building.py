@@ -86,7 +86,9 @@ class Run:
         job = Build.of(data, spark, checked(options, RunOptions))
         families, limits = [term.family for term in job.inputs.terms], job.question.limits
         lasting = bool(job.target.folder or job.question.terminals.asked)  # a minimum may lie below any floor
-        job = replace(job, sampling=replace(job.sampling, lasting=lasting, depth=limits.depth))
+        job = replace(
+            job, inputs=job.inputs.staged(), sampling=replace(job.sampling, lasting=lasting, depth=limits.depth)
+        )
         if job.question.goal.target and (job.question.terminals.asked or not all(f.monotone for f in families)):
             raise InputError(NO_TARGET)
         if any(map(is_cut, families)) or job.question.terminals.asked:

@@ -13,11 +13,12 @@ import numpy as np
 from sparsify_spark.api.advice import advising
 from sparsify_spark.api.questions import bonus_of
 from sparsify_spark.engines.choice import Engine
-from sparsify_spark.engines.dataset import Dataset
+from sparsify_spark.engines.dataset import Dataset, Staging
 from sparsify_spark.errors import InputError, flag, refuse
 from sparsify_spark.files.formats import COLUMNAR, EDGE_FORMATS, LINE_FORMATS, format_by_name, format_of
 from sparsify_spark.files.geometry import geometry_among
 from sparsify_spark.files.layout import Layout
+from sparsify_spark.files.location import Location
 from sparsify_spark.files.names import has_column, plain, split_names
 from sparsify_spark.files.source import Source
 from sparsify_spark.objectives import family_of
@@ -54,7 +55,13 @@ class Inputs:
     @classmethod
     def of(cls, pairs: list[tuple[Term, Source]], spark: Any, given: Options) -> Inputs:
         terms, sources = zip(*pairs, strict=True)
-        return cls(terms, sources, Engine(given.get("engine", "auto"), spark))
+        scratch, out = (Location.of(given[key]) if key in given else None for key in ("scratch", "out"))
+        staging = Staging(bool(scratch) or "target" in given or terms[0].picks_records, scratch, out)
+        return cls(terms, sources, Engine(given.get("engine", "auto"), spark, staging))
+
+    def staged(self) -> Inputs:
+        """For a job that is sure to read all the rows more than once."""
+        return replace(self, engine=replace(self.engine, staging=replace(self.engine.staging, wanted=True)))
 
     @contextmanager
     def open(self) -> Iterator[list[Dataset]]:

@@ -28,7 +28,7 @@ def sample_from(datasets: Sequence[Dataset], bonus: Mapping[str, float], request
     seconds: dict[str, float] = {}
 
     def usual(request: Sampling) -> Sample:
-        return build_sample(datasets, bonus, request, matroids.on, required)
+        return build_sample(datasets, bonus, request, matroids.on, [*required, *excluded], limits.costs or ())
 
     def surveyed() -> Survey:
         with step("Pass 1: counting", seconds, "counting"):

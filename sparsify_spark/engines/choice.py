@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from sparsify_spark.engines import launcher
 from sparsify_spark.engines.arrow import ArrowDataset, TooLargeError
-from sparsify_spark.engines.dataset import Dataset
+from sparsify_spark.engines.dataset import Dataset, Staging
 from sparsify_spark.engines.launcher import LazySpark
 from sparsify_spark.files.source import Source
 from sparsify_spark.progress import log, step, warn
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 class Engine:
     name: str = "auto"
     session: LazySpark | SparkSession | None = None  # the caller's
+    staging: Staging = field(default_factory=Staging)
 
     def open(self, term: Term, source: Source) -> Dataset:
         if self._prefers_arrow(source):
@@ -35,7 +36,7 @@ class Engine:
                     reason = "this long table is too large to group in memory"
             say = warn if self.name == "arrow" else log.info
             say(f"Running on Spark: {reason}.")
-        return launcher.open_on_spark(term, source, self.session)
+        return launcher.open_on_spark(term, source, self.session, self.staging)
 
     def _prefers_arrow(self, source: Source) -> bool:
         if self.name != "auto":

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import pyarrow as pa
 
@@ -45,6 +45,15 @@ NO_VECTORS = Vectors()
 
 
 @dataclass(frozen=True)
+class Staging:
+    """Where an input that is costly to read may be kept for the later passes."""
+
+    wanted: bool = False
+    scratch: Location | None = None
+    out: Location | None = None
+
+
+@dataclass(frozen=True)
 class Reduced:
     figures: pa.Table  # name, slot, the sum as `value`, and the maximum as `most`
     others: pa.Table  # element, and the vectors
@@ -65,6 +74,7 @@ class Dataset(ABC):
     def __init__(self, term: Term, source: Source, parts: Sequence[Part]) -> None:
         self.term, self.source, self.parts = term, source, parts
         self.passes = 0
+        self.data_path = "direct"  # or "spark", "staged" or "cached", as docs/engines.md tells
 
     @abstractmethod
     def reduce(
@@ -113,10 +123,10 @@ class Dataset(ABC):
         return tuple(str(vertex + 1) for vertex in range(max((part.declared for part in self.parts), default=0)))
 
 
-def engine_of(inputs: Sequence[Dataset]) -> str:
-    """The terms of a mixture may run on different engines."""
-    return "arrow" if all(dataset.engine == "arrow" for dataset in inputs) else "spark"
-
-
-def passes_over(inputs: Sequence[Dataset]) -> int:
-    return max(dataset.passes for dataset in inputs)
+def how_read(inputs: Sequence[Dataset]) -> dict[str, Any]:
+    """As a result tells it. The terms of a mixture may go different ways."""
+    return {
+        "engine": "arrow" if all(dataset.engine == "arrow" for dataset in inputs) else "spark",
+        "passes": max(dataset.passes for dataset in inputs),
+        "data_path": " + ".join(dict.fromkeys(dataset.data_path for dataset in inputs)),
+    }

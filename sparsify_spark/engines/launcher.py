@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from sparsify_spark.engines.dataset import Staging
 from sparsify_spark.files.source import Source
 from sparsify_spark.progress import step
 from sparsify_spark.records.term import Term
@@ -83,11 +84,13 @@ def default_session() -> SparkSession:
     return session
 
 
-def open_on_spark(term: Term, source: Source, session: LazySpark | SparkSession | None) -> SparkDataset:
+def open_on_spark(
+    term: Term, source: Source, session: LazySpark | SparkSession | None, staging: Staging
+) -> SparkDataset:
     from sparsify_spark.engines.spark.dataset import SparkDataset
 
     if source.frame is not None:
         session = source.frame.sparkSession
     if session is None:
-        return SparkDataset(term, source, default_session)
-    return SparkDataset(term, source, session if callable(session) else lambda: session)
+        return SparkDataset(term, source, default_session, staging)
+    return SparkDataset(term, source, session if callable(session) else lambda: session, staging)

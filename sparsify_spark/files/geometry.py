@@ -73,6 +73,7 @@ def _shapes(column: pa.Array) -> Array:
     if not pa.types.is_string(column.type):
         return shapely.from_wkb(column.to_numpy(zero_copy_only=False), on_invalid="ignore")
     shapes, codes = np.full(len(column), None), pc.extract_regex(column, _SRID.replace(r"(\d+)", r"(?P<code>\d{1,9})"))
+    column = pc.replace_substring(column, "\u00a0", " ")
     column = pc.replace_substring_regex(column, rf"{_SRID}|^(\\x|0x)", "")
     for pattern, read in ((_WKT, shapely.from_wkt), (_HEX, shapely.from_wkb), (_JSON, shapely.from_geojson)):
         rows = matches(column, f"(?is)^{pattern}")
@@ -127,7 +128,8 @@ def flattened(found: dict[str, Any], source: str, degrees: bool) -> Iterator[dic
         for feature in found["features"]:
             yield from flattened(feature if isinstance(feature, dict) else {}, source, degrees)
         return
-    if kind == "Feature" and GEOMETRY in found and isinstance(properties := found.get("properties") or {}, dict):
+    is_feature = GEOMETRY in found and (kind == "Feature" or "properties" in found)
+    if is_feature and isinstance(properties := found.get("properties") or {}, dict):
         found = found | properties | {GEOMETRY: found[GEOMETRY]}
     shapes = {key: json.dumps(cell) for key, cell in found.items() if isinstance(cell, dict) and _is_shape(cell)}
     yield found | shapes if shapes else found

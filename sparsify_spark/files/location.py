@@ -20,6 +20,7 @@ _WINDOWS = re.compile(r"[a-zA-Z]:[\\/]|\\\\")
 _VOLUME = re.compile(r"/(Volumes/[^/]+|dbfs)(?=/|$)")
 _ARROW_SCHEMES = {"s3a": "s3", "s3n": "s3"}
 _DEFAULT_HDFS = "hdfs:///"
+STAGE_PREFIX = "_sparsify-stage-"  # of the folders in which a job keeps its input for a while
 _GLOB = re.compile(r"[*?\[]")
 
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from sparsify_spark.arrays import Array, indicator, offsets_of, padded
 
+_MANY = 20_000  # entries, from which SciPy's products repay their setting up
 _SHORT = 40  # in lists of up to so many entries, comparing each with the others is quicker than sorting
 
 
@@ -102,18 +103,18 @@ class SparseBlock(Block):
         joining: np.ufunc = np.maximum,
     ) -> SparseBlock:
         """An element that repeats within a list counts once, with its largest value unless `joining` is another."""
-        records, widest = np.repeat(np.arange(len(widths)), widths), int(widths.max(initial=0))
+        records, widest = np.repeat(np.arange(len(widths), dtype=np.int32), widths), int(widths.max(initial=0))
         if values is None and widest <= _SHORT:
             if len(repeats := _repeats(records, elements, widest)):
                 widths, first = (
                     widths - np.bincount(records[repeats], minlength=len(widths)),
                     ~indicator(repeats, len(records)),
                 )
-                records, elements = records[first], elements[first]
+                elements = elements.take(np.flatnonzero(first))
         else:
             records, elements, values = _in_order(records, elements, values, n, joining)
             widths = np.bincount(records, minlength=len(widths))
-        values = np.ones(len(records)) if values is None else values
+        values = np.ones(len(elements)) if values is None else values
         block = cls(
             n=n,
             weights=weights,
@@ -121,7 +122,7 @@ class SparseBlock(Block):
             elements=elements.astype(np.intp, copy=False),
             values=values,
         )
-        vars(block).update(records=records, widths=widths)  # as the cached properties would give them
+        vars(block)["widths"] = widths  # as the cached property would give them
         return block
 
     @classmethod
@@ -150,15 +151,21 @@ class SparseBlock(Block):
         return np.repeat(np.arange(len(self)), self.widths)
 
     @cached_property
+    def is_plain(self) -> bool:
+        """Whether it only lists elements: every value is 1."""
+        return self.distances is None and bool((self.values == 1).all())
+
+    @cached_property
     def _columns(self) -> tuple[Array, Array, Array]:
         matrix = self.matrix().tocsc()
         return matrix.indptr, matrix.indices.astype(np.intp, copy=False), matrix.data
 
-    def matrix(self) -> Any:
+    def matrix(self, entries: Array | None = None) -> Any:
         """A row for each record, in SciPy."""
         from scipy.sparse import csr_array
 
-        return csr_array((self.values, self.elements, self.offsets), shape=(len(self), self.n))
+        entries = self.values if entries is None else entries.astype(float, copy=False)
+        return csr_array((entries, self.elements, self.offsets), shape=(len(self), self.n))
 
     def by_record(self, vector: Array) -> Array:
         return vector.take(self.records, axis=-1)
@@ -176,10 +183,15 @@ class SparseBlock(Block):
         return np.bincount(self.records, entries, len(self)).astype(float, copy=False)
 
     def element_sums(self, entries: Array) -> Array:
+        if len(entries) > _MANY:
+            return self.weights @ self.matrix(entries)
         return np.bincount(self.elements, self._weighted(entries), self.n).astype(float, copy=False)
 
     def add_into(self, sums: Array, entries: Array) -> None:
-        np.add.at(sums, self.elements, self._weighted(entries))
+        if self.n < len(entries):
+            sums[: self.n] += self.element_sums(entries)
+        else:
+            np.add.at(sums, self.elements, self._weighted(entries))
 
     def max_into(self, largest: Array, entries: Array) -> None:
         np.maximum.at(largest, self.elements, entries)
@@ -236,7 +248,7 @@ class SparseBlock(Block):
 
 def _repeats(records: Array, elements: Array, widest: int) -> Array:
     """The entries whose element came earlier in their list."""
-    hashes = records.astype(np.uint32) * np.uint32(0x9E3779B1) + elements.astype(np.uint32)
+    hashes = records.view(np.uint32) * np.uint32(0x9E3779B1) + elements.astype(np.uint32)
     repeats = [np.zeros(0, dtype=np.intp)]
     for gap in range(1, widest):
         alike = np.flatnonzero(hashes[gap:] == hashes[:-gap])
@@ -248,7 +260,7 @@ def _in_order(
     records: Array, elements: Array, values: Array | None, n: int, joining: np.ufunc
 ) -> tuple[Array, Array, Array | None]:
     bits = max(n - 1, 0).bit_length()
-    keys = records << bits | elements
+    keys = records.astype(np.int64) << bits | elements
     if (keys[1:] > keys[:-1]).all():
         return records, elements, values
     if values is None:

@@ -58,6 +58,10 @@ class Family(ABC):
         """f_i({j}) for each entry."""
         return self.gains(block, np.zeros(block.values.shape, dtype=bool))
 
+    def wholes(self, block: Block) -> Array:
+        """f_i(E) for each record."""
+        return self.values(block, block.by_element(np.ones(block.n, dtype=bool)))
+
     def cut(self, block: Block, kept: Array) -> Block:
         """The same records, for sets of the masked elements alone."""
         return block.only(kept)

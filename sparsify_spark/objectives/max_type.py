@@ -30,6 +30,11 @@ class FacilityLocation(Running):
     def singletons(self, block: Block) -> Array:
         return block.values
 
+    def wholes(self, block: Block) -> Array:
+        if isinstance(block, SparseBlock) and block.is_plain:
+            return (block.widths > 0).astype(float)
+        return block.record_max(block.values)
+
 
 @dataclass(frozen=True)
 class Coverage(FacilityLocation):
@@ -51,6 +56,4 @@ class Coverage(FacilityLocation):
         return (distances <= radius).astype(float)
 
     def state(self, block: Block, chosen: Array) -> Array:
-        if isinstance(block, SparseBlock) and chosen.all() and block.values.all():
-            return (block.widths > 0).astype(float)
         return (block.record_sum(block.values * chosen) > 0).astype(float)  # a sum is far quicker than a maximum

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ _LEAST_CANDIDATES = 200
 _MOST_DIMENSIONS = 6
 MOST_DENSITY = 0.1  # the share of the candidates within one's own radius, past which comparing with all is faster
 _PAIRS = 500_000  # in one block
+_PROBE = 64
 _ROUNDING = 1 + 1e-9
 
 
@@ -54,13 +56,12 @@ class Index:
         return index if neighbours.mean() <= MOST_DENSITY * count else None
 
     def blocks(self, points: Array, places: Array, n: int, weights: Array) -> Iterator[tuple[slice, NearbyBlock]]:
-        """Their values are the distances. The points come in runs that grow or shrink to give about as many pairs."""
+        """Their values are the distances."""
         from scipy.sparse import coo_array
 
-        start, step = 0, max(8 * _PAIRS // len(places), 64)
-        while start < len(points):
-            rows = slice(start, min(start + step, len(points)))
-            own = Cloud.of(points[rows], self._candidates.metric).embedded
+        embedded = Cloud.of(points, self._candidates.metric).embedded
+        for rows in self._runs(embedded):
+            own = embedded[rows]
             pairs = _tree(own).sparse_distance_matrix(self._tree, self._reach, self._norm, output_type="ndarray")
             matrix = coo_array((pairs["v"], (pairs["i"], places[pairs["j"]])), (len(own), n)).tocsr()
             yield (
@@ -76,7 +77,12 @@ class Index:
                     places=places,
                 ),
             )
-            start, step = rows.stop, int(np.clip(step * _PAIRS / (len(pairs) + 1), 64, 256 * step))
+
+    def _runs(self, points: Array) -> list[slice]:
+        """Each has about as many pairs, as far as a probe of every so many points shows."""
+        counts = self._tree.query_ball_point(points[::_PROBE], self._reach, self._norm, return_length=True)
+        starts = _PROBE * np.flatnonzero(np.diff(np.cumsum(counts + 1) * _PROBE // _PAIRS, prepend=-1))
+        return [slice(start, stop) for start, stop in pairwise([*starts.tolist(), len(points)])]
 
     def nearest(self, points: Array, among: Array) -> Array:
         if not among.any():

@@ -47,8 +47,10 @@ class Assigner:
         for batch in stream:
             found = [Serving.of(block, ranks, self.term.radius) for _, block in self.term.blocks(batch, numbering)]
             places = np.concatenate([serving.places for serving in found])
-            values = np.concatenate([serving.own.record_max(serving.own.values) for serving in found])
-            distances = np.concatenate([serving.distances for serving in found])
+            values = np.concatenate([serving.values for serving in found])
+            distances = np.concatenate(
+                [serving.values if serving.distances is None else serving.distances for serving in found]
+            )
             columns = [self._key(batch, key).cast(field.type) for key, field in self.keys.items()]
             columns.append(elements.take(places % len(elements)))
             columns += [pa.array(column, mask=places == NOBODY) for column in (values, distances)]

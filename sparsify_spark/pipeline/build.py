@@ -8,9 +8,10 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timezone
 
+from sparsify_spark import elements
 from sparsify_spark.arrays import Array
 from sparsify_spark.elements import GroundSet
-from sparsify_spark.engines.dataset import Dataset, engine_of, passes_over
+from sparsify_spark.engines.dataset import Dataset, how_read
 from sparsify_spark.errors import some
 from sparsify_spark.files.source import describe
 from sparsify_spark.pipeline import guards, ids
@@ -32,14 +33,19 @@ def build_sample(
     request: Sampling,
     protect: Callable[[GroundSet], Constraints],
     required: Collection[str] = (),
+    priced: Collection[str] = (),
 ) -> Sample:
-    """`protect` says which sets the guarantee is to cover, once the elements are known. `required` ones are kept."""
+    """`protect` says which sets the guarantee is to cover, once the elements are known.
+
+    The `required` ones are never dropped, and the `priced` ones only if the sample needs it.
+    """
     for dataset in inputs:
         guards.check_custom(dataset)
     seconds: dict[str, float] = {}
+    named = {*required, *priced} if len({*required, *priced, *bonus}) <= elements.MAX_ELEMENTS else set(required)
     may_drop = may_have_floor(inputs, request) and all(dataset.term.may_be_cut for dataset in inputs)
     with step("Pass 1: totals", seconds, "totals"):
-        summary, censuses = first_pass(inputs, bonus, required, may_drop=may_drop)
+        summary, censuses = first_pass(inputs, bonus, named, may_drop=may_drop)
     protected = protect(summary.ground)
     if not protected.only_counts:
         request = replace(request, k=max(1, most_elements(protected)))  # the matroid's rank
@@ -70,7 +76,7 @@ def build_sample(
             ids.search_for_repeats(sampler.dataset, sampler.draws(), summary.records)
     if sample.breached and sample.lossless:
         raise changed(f"an element's total differs by {sample.worst_error:.2g} of itself, with no sampling to blame")
-    return replace(sample, engine=engine_of(inputs), passes=passes_over(inputs))
+    return replace(sample, **how_read(inputs))
 
 
 def fingerprint_of(

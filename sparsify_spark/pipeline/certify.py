@@ -13,13 +13,14 @@ from sparsify_spark.elements import GroundSet, check_count
 from sparsify_spark.engines.dataset import Dataset, Vectors
 from sparsify_spark.objectives.block import Block
 from sparsify_spark.objectives.family import Family
-from sparsify_spark.objectives.nearby import NearbyBlock
-from sparsify_spark.pipeline.passes import check_not_empty, count_skipped, reduce_blocks
-from sparsify_spark.pipeline.serving import NOBODY, Serving, distance_steps, means_so_far, ranks_of
+from sparsify_spark.pipeline import compiled
+from sparsify_spark.pipeline.passes import Shortcut, check_not_empty, count_skipped, reduce_blocks
+from sparsify_spark.pipeline.serving import NOBODY, Serving, means_so_far, ranks_of
 from sparsify_spark.pipeline.tally import Figures, Tally
 from sparsify_spark.pipeline.totals import count_unreachable, note_unreachable
 from sparsify_spark.records.numbering import Numbering
-from sparsify_spark.solve.bounds import Bound
+from sparsify_spark.records.term import Term
+from sparsify_spark.solve.bounds import Bound, Thresholds
 from sparsify_spark.sparsifier.summary import Summary
 
 _BY_MEMBER = ("served", "alone", "served_distance", "step_weight", "step_distance")
@@ -69,34 +70,36 @@ class _Inspector:
         tally.add("records", len(block))
         tally.add("entries", block.values.size)
         tally.add("weight", weights.sum())
-        tally.add("whole", family.values(block, block.by_element(np.ones(block.n, dtype=bool))) @ weights)
+        tally.add("whole", family.wholes(block) @ weights)
         count_unreachable(block, self.radius, tally)
         if self.totals:
             tally.add_entries("total", block, family.singletons(block))
         for index, ranks in enumerate(self.sets):
             serving = Serving.of(block, ranks, self.radius) if self.serves else None
-            own = serving.own if serving and family.max_type else block
-            values = family.values(own, own.by_element(ranks > 0))
+            values = (
+                serving.values if serving and family.max_type else family.values(block, block.by_element(ranks > 0))
+            )
             tally.add(f"value{index}", values @ weights)
             tally.add(f"covered{index}", (values > 0) @ weights)
             if serving:
-                _add_serving(serving, ranks, index, tally)
+                _add_serving(serving, weights, ranks, index, tally)
         for index, bound in enumerate(self.bounds):
             constant, slopes = bound.linear(family, block)
             tally.add(f"constant{index}", constant)
             tally.add(f"slopes{index}", slopes)
 
 
-def _add_serving(serving: Serving, ranks: Array, index: int, tally: Tally) -> None:
-    weights, count = serving.own.weights, int(ranks.max())
+def _add_serving(serving: Serving, weights: Array, ranks: Array, index: int, tally: Tally) -> None:
+    places, count = serving.places - NOBODY, int(ranks.max())
     table = tally.table(f"members{index}", len(_BY_MEMBER) * count).reshape(len(_BY_MEMBER), count)
 
     def by_member(amounts: Array) -> Array:
-        return np.bincount(serving.places - NOBODY, amounts, count + 1)[1:]
+        return np.bincount(places, amounts, count + 1)[1:]
 
     table[0] += by_member(weights)
-    table[1] += by_member(weights * (serving.reaching == 1))
-    if serving.own.distances is not None:
+    if (alone := serving.reaching == 1).any():
+        table[1] += by_member(weights * alone)
+    if serving.distances is not None:
         reached = np.isfinite(serving.distances)
         trips = np.where(reached, serving.distances, 0.0) * weights
         tally.add(f"distance{index}", trips.sum())
@@ -104,8 +107,8 @@ def _add_serving(serving: Serving, ranks: Array, index: int, tally: Tally) -> No
         tally.add(f"unreached{index}", len(reached) - np.count_nonzero(reached))
         table[2] += by_member(trips)
         tally.add(f"reached{index}", weights @ reached)
-        if not isinstance(serving.own, NearbyBlock):
-            table[3:] += distance_steps(serving.own, ranks, count)
+        if serving.steps:
+            table[3:] += serving.steps
 
 
 def measure(
@@ -122,7 +125,16 @@ def measure(
     for dataset in inputs:
         term = dataset.term
         inspector = _Inspector(term.family, ranks, bounds, term.radius, not found and term.family.monotone, anew)
-        found.append(reduce_blocks(dataset, inspector, ground, closed=bool(dropped), vectors=vectors))
+        found.append(
+            reduce_blocks(
+                dataset,
+                inspector,
+                ground,
+                closed=bool(dropped),
+                vectors=vectors,
+                shortcut=_shortcut(term, summary, sets, bounds),
+            )
+        )
     skipped, unreachable = count_skipped(found), dropped.unreachable if dropped else note_unreachable(found)
     check_not_empty(found)
     records = round(sum(figures.sum("records") for figures in found))
@@ -156,6 +168,15 @@ def measure(
         ],
         sets=[_worth(members, total(f"value{at}"), found[0], at, distances) for at, members in enumerate(sets)],
     )
+
+
+def _shortcut(term: Term, summary: Summary, sets: Sequence[list[int]], bounds: Sequence[Bound]) -> Shortcut | None:
+    candidates = term.candidates
+    if len(sets) != 1 or not sets[0] or len(bounds) != 1 or not isinstance(bounds[0], Thresholds):
+        return None
+    if not candidates or candidates.ground.labels != summary.ground.labels or not compiled.pays(term, summary.records):
+        return None
+    return compiled.Certificate(candidates, sets[0], bounds[0])
 
 
 def _worth(members: list[int], value: float, figures: Figures, index: int, distances: bool) -> Worth:

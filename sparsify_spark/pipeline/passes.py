@@ -19,6 +19,7 @@ from sparsify_spark.records.stream import Stream
 from sparsify_spark.records.term import Term
 
 Visit = Callable[[Block, Tally], None]
+Shortcut = Callable[[pa.RecordBatch, Tally], bool]  # tallies a whole batch as the visits would, or declines
 
 
 def reduce_blocks(
@@ -29,6 +30,7 @@ def reduce_blocks(
     closed: bool = False,
     vectors: Vectors = NO_VECTORS,
     term: Term | None = None,
+    shortcut: Shortcut | None = None,
 ) -> Figures:
     """Show every block to `visit`, and combine the tallies.
 
@@ -36,7 +38,9 @@ def reduce_blocks(
     in for the input's own.
     """
     labels = known.array if known else NO_LABELS
-    return Figures(dataset.reduce(partial(_tallied, term or dataset.term, visit, labels, closed, vectors), vectors))
+    return Figures(
+        dataset.reduce(partial(_tallied, term or dataset.term, visit, shortcut, labels, closed, vectors), vectors)
+    )
 
 
 def check_not_empty(found: Sequence[Figures]) -> None:
@@ -56,10 +60,12 @@ def noted(figures: Figures, note: Note) -> bool:
 
 
 def _tallied(
-    term: Term, visit: Visit, known: pa.Array, closed: bool, vectors: Vectors, stream: Stream
+    term: Term, visit: Visit, shortcut: Shortcut | None, known: pa.Array, closed: bool, vectors: Vectors, stream: Stream
 ) -> Iterator[pa.RecordBatch]:
     tally = Tally(Numbering(known, closed=closed, gaps=True), vectors)
     for batch in stream:
+        if shortcut and shortcut(batch, tally):
+            continue
         if "elements" in batch.schema.names:
             tally.add("listed", len(batch["elements"].flatten()))
         for _, block in term.blocks(batch, tally.numbering):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 
 from sparsify_spark.engines.dataset import Dataset
@@ -63,8 +63,12 @@ class Planner:
                 memory_ceiling(samplers, summary.records), summary.records, self.request.driver_limit_mb
             )
             return samplers, kappa
-        if not may_give_way or self.request.size:
+        if not may_give_way:
             return samplers, self._checked_kappa(samplers, kappa)
+        if self.request.size:
+            with suppress(guards.SampleTooLargeError):
+                return samplers, self._checked_kappa(samplers, kappa)
+            return "so many records would not fit with all their elements"
         most_records = math.inf if self.request.lasting else protecting.MANY_RECORDS
         most = protecting.most_kept(summary, censuses, kappa)
         if most <= most_records and memory_ceiling(samplers, most) <= self._limit:
@@ -81,7 +85,8 @@ class Planner:
     def _for_the_best(self, summary: Summary, censuses: Sequence[Census]) -> Plan:
         summary = protecting.with_floor(summary)
         most = protecting.most_kept(summary, censuses, self._kappa_by_rule(summary))
-        too_large = not self.request.size and memory_ceiling(self._samplers(summary, censuses), most) > self._limit
+        most = min(self.request.size or most, summary.records)
+        too_large = memory_ceiling(self._samplers(summary, censuses), most) > self._limit
         if self.request.depth and not self.request.lasting:
             needless = len(summary.ground) > protecting.MANY_ELEMENTS or most > protecting.MANY_RECORDS
         else:  # any element may matter, so all stay unless some had to go already

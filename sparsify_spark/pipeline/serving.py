@@ -12,6 +12,7 @@ from sparsify_spark.objectives.block import Block, DenseBlock, SparseBlock
 from sparsify_spark.objectives.nearby import NearbyBlock
 
 NOBODY = -1
+_MOST_POWERS = 500  # of 4, that a double holds
 
 
 def ranks_of(members: Sequence[int], n: int) -> Array:
@@ -30,26 +31,62 @@ def within_reach(block: Block, radius: float | None) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Serving:
-    own: Block  # with the members' entries alone
     places: Array  # of each record's member in the order of the picks, or NOBODY; ties go to the earlier pick
-    distances: Array  # to the nearest member, served or not; infinite if there is none
+    values: Array  # what its most valuable member is worth to each record
     reaching: Array  # how many members reach each record
+    distances: Array | None = None  # to the nearest member, served or not; infinite if there is none
+    steps: tuple[Array, Array] | None = None  # as from `distance_steps`, where every distance is at hand
 
     @classmethod
     def of(cls, block: Block, ranks: Array, radius: float | None) -> Serving:
+        count = int(ranks.max(initial=0))
+        if isinstance(block, SparseBlock) and block.is_plain and count <= _MOST_POWERS:
+            return cls._of_plain(block, ranks)
+        if isinstance(block, DenseBlock) and block.distances is not None and count:
+            order = block.by_element(ranks)[:, 0]
+            if len(rows := np.flatnonzero(order)) == count:
+                return cls._of_table(block, rows[np.argsort(order[rows])], radius)
         own = block.only(ranks > 0)
-        last = len(ranks) + 1.0
-        if own.distances is None and isinstance(own, SparseBlock) and (own.values == 1).all():  # all members tie
-            places = (last - 1 - own.record_max(own.by_element(last - ranks), empty=last)).astype(np.intp)
-            return cls(own, places, np.full(len(own), np.inf), own.widths)
         scores = own.values if own.distances is None else -own.distances
-        best = own.record_max(scores, empty=-np.inf)
+        best, last = own.record_max(scores, empty=-np.inf), len(ranks) + 1.0
         earliest = last - own.record_max((scores == own.by_record(best)) * (last - own.by_element(ranks)))
         reaching = own.record_sum(within_reach(own, radius))
-        distances = np.full(len(own), np.inf) if own.distances is None else -best
+        places = np.where(reaching > 0, earliest - 1, NOBODY).astype(np.intp)
+        if own.distances is None:
+            return cls(places, np.maximum(best, 0.0), reaching)
         if isinstance(block, NearbyBlock):
-            distances = np.where(reaching > 0, distances, block.nearest(padded(ranks, block.n) > 0))
-        return cls(own, np.where(reaching > 0, earliest - 1, NOBODY).astype(np.intp), distances, reaching)
+            distances = np.where(reaching > 0, -best, block.nearest(padded(ranks, block.n) > 0))
+            return cls(places, own.record_max(own.values), reaching, distances)
+        return cls(places, own.record_max(own.values), reaching, -best, distance_steps(own, ranks, count))
+
+    @classmethod
+    def _of_plain(cls, block: SparseBlock, ranks: Array) -> Serving:
+        """All members tie. Each adds 4 to the power of minus its rank, so a sum's exponent tells the earliest."""
+        ranks, matrix = padded(ranks, block.n)[: block.n], block.matrix()
+        reaching = matrix @ (ranks > 0).astype(float)
+        exponents = np.frexp(matrix @ np.where(ranks > 0, 0.25**ranks, 0.0))[1]
+        return cls(((1 - exponents) >> 1).astype(np.intp) - 1, np.minimum(reaching, 1.0), reaching)
+
+    @classmethod
+    def _of_table(cls, block: DenseBlock, rows: Array, radius: float | None) -> Serving:
+        """`rows` are the members', in the order of the picks."""
+        assert block.distances is not None
+        table, weight = block.distances[rows], np.zeros(len(rows))
+        reaching = np.full(len(block), len(rows)) if radius is None else (table <= radius).sum(axis=0)
+        places, weight[0] = nearest_so_far(table), block.weights.sum()
+        values = block.values.ravel().take(rows[places] * len(block) + np.arange(len(block)))
+        steps = weight, np.diff(table @ block.weights, prepend=0.0)
+        return cls(
+            places if radius is None else np.where(reaching > 0, places, NOBODY), values, reaching, table[-1], steps
+        )
+
+
+def nearest_so_far(table: Array) -> Array:
+    """Turn each member's row of distances into those to the set so far. Gives each record's first nearest member."""
+    for place in range(1, len(table)):
+        np.minimum(table[place - 1], table[place], out=table[place])
+    farther = (table > table[-1]).view(np.uint8)
+    return np.add.reduce(farther, axis=0, dtype=np.min_scalar_type(len(table))).astype(np.intp)
 
 
 def distance_steps(own: Block, ranks: Array, count: int) -> tuple[Array, Array]:

@@ -33,7 +33,7 @@ class Tally:
     def add(self, name: str, figure: Any) -> None:
         """A number, or a vector."""
         if np.ndim(figure):
-            self._vector(name)[: len(figure)] += figure
+            self.vector(name)[: len(figure)] += figure
         else:
             self._numbers[name] = self._numbers.get(name, 0.0) + float(figure)
 
@@ -42,10 +42,10 @@ class Tally:
 
     def add_entries(self, name: str, block: Block, entries: Array) -> None:
         """Like `add` of the block's `element_sums`, at a cost that does not grow with the number of elements."""
-        block.add_into(self._vector(name), entries)
+        block.add_into(self.vector(name), entries)
 
     def top_entries(self, name: str, block: Block, entries: Array) -> None:
-        block.max_into(self._vector(name), entries)
+        block.max_into(self.vector(name), entries)
 
     def table(self, name: str, size: int) -> Array:
         """An array of sums to add into."""
@@ -53,7 +53,8 @@ class Tally:
             self._tables[name] = np.zeros(size)
         return self._tables[name]
 
-    def _vector(self, name: str) -> Array:
+    def vector(self, name: str) -> Array:
+        """With a number for each element so far, and perhaps more."""
         vector = self._vectors.get(name, np.zeros(0))
         if len(vector) < len(self.numbering):
             vector = self._vectors[name] = padded(vector, len(self.numbering) * 3 // 2)
@@ -67,7 +68,7 @@ class Tally:
             yield _figures(pa.repeat(name, len(slots)), slots, table[slots])
         for labels, positions in self.numbering.others():
             if len(labels) and self._carried.names:
-                columns = {name: self._vector(name)[positions] for name in self._carried.names}
+                columns = {name: self.vector(name)[positions] for name in self._carried.names}
                 yield pa.RecordBatch.from_pydict(
                     {"number" if labels.type == pa.int64() else "element": labels} | columns
                 )

@@ -5,17 +5,20 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from sparsify_spark import elements
 from sparsify_spark.arrays import Array, inverse
 from sparsify_spark.elements import GroundSet, too_many_elements
 from sparsify_spark.engines.dataset import Dataset, Vectors
-from sparsify_spark.errors import InputError, some
+from sparsify_spark.errors import InputError
 from sparsify_spark.objectives.block import Block, SparseBlock
 from sparsify_spark.objectives.reach import SPREAD, ReachFirst
+from sparsify_spark.pipeline import compiled
 from sparsify_spark.pipeline.passes import check_not_empty, count_skipped, noted, reduce_blocks
 from sparsify_spark.pipeline.serving import within_reach
 from sparsify_spark.pipeline.tally import Figures, Tally
@@ -24,6 +27,7 @@ from sparsify_spark.records.reading import Note
 from sparsify_spark.records.term import Term
 from sparsify_spark.sparsifier.summary import Dropped, Reach, Summary
 
+_ROW_BYTES = 24  # of a point in a file, at a guess
 _FINE = 1024  # where weights are not whole, so small a part of the lightest still outweighs any distance
 
 
@@ -46,9 +50,10 @@ class Census:
 
 
 def first_pass(
-    inputs: Sequence[Dataset], bonus: Mapping[str, float], required: Collection[str] = (), *, may_drop: bool = False
+    inputs: Sequence[Dataset], bonus: Mapping[str, float], named: Collection[str] = (), *, may_drop: bool = False
 ) -> tuple[Summary, list[Census]]:
     """With `may_drop`, the elements past the limit are dropped, those with the least totals, and not refused.
+    The `named` ones are kept.
 
     If the input turns out to be a p-median that lacks distances, its term becomes a `ReachFirst` here.
     """
@@ -61,19 +66,15 @@ def first_pass(
     labels = set().union(*(figures.labels for figures in found), *(dataset.declared for dataset in inputs))
     lacking = any(map(_lacks_distances, inputs, found))
     everyone_first = lacking and len(inputs) == 1 and not bonus
-    by_element, dropped = found, None
     if not any(figures.unlisted for figures in found) and len(labels) <= elements.MAX_ELEMENTS:
-        ground = _ground(inputs, found, labels, bonus)
+        ground, dropped = _ground(inputs, found, labels, bonus), None
+        censuses = [_census(ground, figures, figures) for figures in found]
     elif may_drop and not everyone_first:
         count = max(len(labels), *(len(figures.labels) + figures.unlisted for figures in found))
-        labels, largest = _largest(found, {*bonus, *required})
-        ground = _ground(inputs, found, labels, {*bonus, *required})
-        dropped = Dropped(count - len(ground), largest, sum(figures.sum("whole") for figures in found), unreachable)
-        if len(inputs) > 1 or len(ground) > len(labels):  # some of their totals did not reach the driver
-            by_element = [_reduced(dataset, ground) for dataset in inputs]
+        ground, censuses, largest = _the_largest(inputs, found, bonus, named)
+        dropped = Dropped(count - len(ground), largest, sum(census.whole for census in censuses), unreachable)
     else:
         raise too_many_elements()
-    censuses = list(map(partial(_census, ground), found, by_element))
     bonus = {ground.spelled(label): value for label, value in bonus.items()}
     summary = Summary(
         replace(ground, partial=bool(dropped) or ground.partial),
@@ -83,10 +84,6 @@ def first_pass(
         bonus=np.array([bonus.get(label, 0.0) for label in ground.labels]) if bonus else None,
         dropped=dropped,
     )
-    if dropped and (
-        absent := [one for one in required if not summary.singletons[ground.position[ground.spelled(one)]]]
-    ):
-        warn(f"--require names elements for which no record has a value: {some(absent)}.")
     if everyone_first:
         summary, censuses = _reach_first(inputs[0], found[0], summary, censuses[0])
     elif lacking:
@@ -145,18 +142,36 @@ def _reduced(dataset: Dataset, only: GroundSet | None = None) -> Figures:
     if only:
         return reduce_blocks(dataset, visit, only, closed=True)
     sums = ("total", "reach") if _may_lack_distances(dataset.term) else ("total",)
-    return reduce_blocks(dataset, visit, vectors=Vectors(sums, ("peak",), elements.MAX_ELEMENTS + 1))
+    vectors, candidates, shortcut = Vectors(sums, ("peak",), elements.MAX_ELEMENTS + 1), dataset.term.candidates, None
+    if candidates and compiled.pays(dataset.term, sum(part.size for part in dataset.parts) / _ROW_BYTES):
+        shortcut = compiled.Totals(candidates)
+    return reduce_blocks(dataset, visit, vectors=vectors, shortcut=shortcut)
 
 
-def _largest(found: Sequence[Figures], wanted: set[str]) -> tuple[set[str], float]:
-    """As many labels as leave room for the wanted ones, and a total that no other element exceeds."""
+def _the_largest(
+    inputs: Sequence[Dataset], found: Sequence[Figures], bonus: Collection[str], named: Collection[str]
+) -> tuple[GroundSet, list[Census], float]:
+    """The named elements that the data has, and the largest others; and a total that no dropped one exceeds."""
     listed = pa.concat_tables(figures.others.select(["element", "total"]) for figures in found)
     totals = listed.group_by("element", use_threads=False).aggregate([("total", "sum")])
     ranked = totals.sort_by([("total_sum", "descending"), ("element", "ascending")])
-    room = max(elements.MAX_ELEMENTS - len(wanted), 1)
-    unlisted = [float(figures.of_others("total").min()) for figures in found if figures.unlisted]
-    first_out = ranked["total_sum"][room].as_py() if len(ranked) > room else 0.0
-    return set(ranked["element"][:room].to_pylist()), first_out + (sum(unlisted) if len(found) > 1 else 0.0)
+    wanted = {*bonus, *named}
+    is_wanted = pc.is_in(ranked["element"], pa.array(list(wanted), pa.string()))
+    others, room = ranked.filter(pc.invert(is_wanted)), max(elements.MAX_ELEMENTS - len(wanted), 0)
+    labels = {*others["element"][:room].to_pylist(), *ranked["element"].filter(is_wanted).to_pylist()}
+    first_out = others["total_sum"][room].as_py() if len(others) > room else 0.0
+    unlisted = sum(float(figures.of_others("total").min()) for figures in found if figures.unlisted)
+    largest = first_out + unlisted if len(found) > 1 else max(first_out, unlisted)
+
+    ground = _ground(inputs, found, labels, wanted)
+    if len(inputs) == 1 and len(ground) == len(labels):
+        return ground, [_census(ground, found[0], found[0])], largest
+    # Some of their totals did not reach the driver, so they take one more pass.
+    censuses = [_census(ground, figures, _reduced(one, ground)) for one, figures in zip(inputs, found, strict=True)]
+    present = labels.union(compress(ground.labels, np.sum([one.totals for one in censuses], axis=0)))
+    kept = _ground(inputs, found, present, bonus)
+    places = [ground.position[label] for label in kept.labels]
+    return kept, [replace(one, totals=one.totals[places], peaks=one.peaks[places]) for one in censuses], largest
 
 
 def _ground(inputs: Sequence[Dataset], found: Sequence[Figures], labels: set[str], named: Collection[str]) -> GroundSet:
@@ -203,7 +218,7 @@ def _visit(term: Term, block: Block, tally: Tally) -> None:
         sums = block.record_sum(singletons)
         wholes = block.record_max(singletons) if family.max_type and isinstance(block, SparseBlock) else sums
     if isinstance(block, SparseBlock) and family.monotone and not family.max_type and family.may_be_cut:
-        wholes = family.values(block, np.ones(block.values.shape, dtype=bool))
+        wholes = family.wholes(block)
     tally.add("worth", sums @ weights)
     tally.add("whole", wholes @ weights)
     tally.add("records", len(block))

@@ -31,6 +31,7 @@ from sparsify_spark.records.wide import Wide
 MAX_LIST = 100_000  # entries in one record
 PROBLEM = "problem"  # why a row is bad, or null
 NOTES = "notes"
+_TOTALS = r"(?i)^((grand )?totals?|sum):?$"
 COVERS = "covers"  # a row's records, which become pairs before they are grouped
 
 
@@ -136,6 +137,8 @@ class Reading:
         if self.with_ids and not shape.covers:
             parts = [cells.labels(name) for name in shape.id] or [rows.positions]
             columns["id"] = parts[0] if len(parts) == 1 else _json_lists(parts)
+            if shape.wide and shape.id and pa.types.is_string(parts[0].type):
+                cells.check(matches(parts[0], _TOTALS), shape.id[0], "which looks like a row of totals, and no record")
         if shape.weight:
             columns["weight"] = cells.numbers(shape.weight) * coefficient
         elif coefficient != 1:

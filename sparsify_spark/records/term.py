@@ -25,7 +25,9 @@ from sparsify_spark.records.numbering import UNKNOWN, Numbering
 from sparsify_spark.records.shape import Shape
 from sparsify_spark.records.wide import MAX_COLUMNS, chosen_columns
 
-_CACHED_ENTRIES = 80_000  # a dense block of this size stays in the processor's cache
+_CACHED_ENTRIES = (
+    300_000  # a smaller dense block fits a nearer cache, but its short steps make threads wait for one another
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +128,7 @@ class Term:
 
     def _dense(self, points: Array, places: Array, n: int, weights: Array) -> Iterator[tuple[slice, Block]]:
         assert self.candidates
-        step = max(_CACHED_ENTRIES // len(places), min(256, 50 * _CACHED_ENTRIES // len(places)))
+        step = max(_CACHED_ENTRIES // len(places), min(256, 13 * _CACHED_ENTRIES // len(places)))
         for start in range(0, len(points), step):
             rows = slice(start, min(start + step, len(points)))
             distances = self.candidates.distances(points[rows])
@@ -188,4 +190,4 @@ def points_of(batch: pa.RecordBatch) -> Array:
     """A row for each record: in their own precision from the `point` lists, or from the columns x0, x1, …"""
     if "point" in batch.schema.names:
         return to_numpy(batch["point"].flatten()).reshape(len(batch), -1)
-    return np.column_stack([to_numpy(batch[name]) for name in batch.schema.names if name.startswith("x")])
+    return np.stack([to_numpy(batch[name]) for name in batch.schema.names if name.startswith("x")]).T

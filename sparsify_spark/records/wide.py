@@ -22,7 +22,7 @@ from sparsify_spark.records.cells import Cells, Range
 MAX_COLUMNS = 20_000
 WORDS = dict.fromkeys(("true", "yes", "t", "y"), 1.0) | dict.fromkeys(("false", "no", "f", "n"), 0.0)
 _ROW_LABELS = re.compile(r"|Unnamed: \d+|__index_level_\d+__")  # as pandas writes its index
-_NO_ELEMENT = re.compile(r"(\w+ )?id|index|row|weights?|wt|respondent")
+_NO_ELEMENT = re.compile(r"(\w+ )?id|index|row|weights?|wt|respondent|(grand )?total|sum")
 
 
 def chosen_columns(names: Sequence[str], patterns: Sequence[str], taken: Sequence[str], most: int) -> tuple[str, ...]:

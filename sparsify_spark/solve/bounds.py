@@ -12,7 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
-from sparsify_spark.arrays import Array, indicator
+from sparsify_spark.arrays import Array, indicator, padded
 from sparsify_spark.objectives.block import Block, SparseBlock
 from sparsify_spark.objectives.equal import record_hashes
 from sparsify_spark.objectives.family import Family
@@ -22,6 +22,7 @@ from sparsify_spark.solve.function import SetFunction
 from sparsify_spark.solve.linear import best_linear
 
 _SHARE_BITS = 0xFFF
+_STEPS = 6  # down a record's values at a time, of which it seldom takes more
 _WORK = 4e7  # the entries that the search for the best prefix may read
 
 
@@ -55,27 +56,47 @@ class Thresholds:
     band: float = 0.2
 
     def linear(self, family: Family, block: Block) -> tuple[float, Array]:
-        return _above(block, self.of(block))
+        thresholds = self.of(block)
+        if isinstance(block, SparseBlock) and block.is_plain:
+            return float(thresholds @ block.weights), (block.weights * (1 - thresholds)) @ block.matrix()
+        return _above(block, thresholds)
 
     def of(self, block: Block) -> Array:
-        if isinstance(block, SparseBlock) and (block.values == 1).all():
-            return in_band(block.record_sum(block.by_element(self.x)), self.band)
-        block, thresholds = block.only(self.x > 0), np.zeros(len(block))
-        # Each value carries its element's share of x in its lowest bits, so that one plain sort orders both.
-        shares = np.rint(block.by_element(np.minimum(self.x, 1.0)) * _SHARE_BITS).astype(np.int64)
-        packed = block.values.view(np.int64) & ~_SHARE_BITS | shares
+        if isinstance(block, SparseBlock) and block.is_plain:
+            return in_band(block.matrix() @ padded(self.x, block.n)[: block.n], self.band)
+        block, thresholds = replace(block, distances=None).only(self.x > 0), np.zeros(len(block))
+        shares = np.rint(block.by_element(np.minimum(self.x, 1.0)) * _SHARE_BITS).astype(np.int32)
         for records, index in block.grids():
-            rows = np.ascontiguousarray(packed[index].T)
-            rows.sort(axis=1)
-            total, reached, found = np.zeros((3, len(rows)))
-            for step in np.ascontiguousarray(rows.T[::-1]):
-                total += step & _SHARE_BITS
-                before, reached = reached, in_band(total / _SHARE_BITS, self.band)
-                found += (reached - before) * (step & ~_SHARE_BITS).view(float)
-                if reached.min() == 1:
-                    break
-            thresholds[records] = found
+            thresholds[records] = self._of_grid(block.values[index], shares[index])
         return thresholds
+
+    def _of_grid(self, values: Array, shares: Array) -> Array:
+        """Any thresholds give a bound, so single precision will do for how far each value lies below the record's best.
+
+        Each such gap carries its element's share of x in its lowest bits, and one plain sort orders both.
+        """
+        best, gaps = values.max(axis=0), np.empty(values.shape, np.float32)
+        unit = best.max() or 1.0
+        np.multiply(best - values, 1 / unit, out=gaps, casting="same_kind")
+        packed = gaps.view(np.int32)
+        packed &= ~_SHARE_BITS
+        packed |= shares
+        columns = np.ascontiguousarray(packed.T)
+        columns.sort(axis=1)
+        low, high = (round(_SHARE_BITS * (1 + side * self.band / 2)) for side in (-1, 1))
+        total, drop = np.zeros(len(best), np.int32), np.zeros(len(best))
+        reached = np.full(len(best), low, np.int32)
+        for start in range(0, len(values), _STEPS):
+            steps = np.ascontiguousarray(columns[:, start : start + _STEPS].T)
+            totals = steps & _SHARE_BITS
+            for row in totals:
+                total = np.add(row, total, out=row)
+            spans = np.diff(np.clip(totals, low, high), axis=0, prepend=reached[None])
+            drop += (spans.astype(np.float32) * (steps & ~_SHARE_BITS).view(np.float32)).sum(axis=0)
+            reached = np.clip(total, low, high)
+            if reached.min() == high:
+                break
+        return np.maximum(best * ((reached - low) / (high - low)) - drop * (unit / (high - low)), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +136,10 @@ class Revalued:
 
 def _above(block: Block, thresholds: Array) -> tuple[float, Array]:
     excess = block.values - block.by_record(thresholds)
-    return float(thresholds @ block.weights), block.element_sums(np.maximum(excess, 0.0, out=excess))
+    # NumPy compares with a row of zeros twice as fast as with one number.
+    return float(thresholds @ block.weights), block.element_sums(
+        np.maximum(excess, np.zeros(excess.shape[-1]), out=excess)
+    )
 
 
 def in_band(sums: Array, band: float) -> Array:

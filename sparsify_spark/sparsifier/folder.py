@@ -18,7 +18,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from sparsify_spark.errors import InputError
-from sparsify_spark.files.location import Location
+from sparsify_spark.files.location import STAGE_PREFIX, Location
 
 MANIFEST = "manifest.json"
 FORMAT = "sparsify-spark"
@@ -33,7 +33,7 @@ def check_target(folder: Location, overwrite: bool) -> None:
     """Refuse an output that the user has not agreed to replace, or whose manifest is somebody else's."""
     if folder.exists() and not folder.is_folder():
         raise InputError(f"The output {folder} exists and is a file. Give --out a folder.")
-    names = [info.base_name for info in folder.children()]
+    names = [info.base_name for info in folder.children() if not info.base_name.startswith(STAGE_PREFIX)]
     ours = [name for name in names if _OURS.fullmatch(name)]
     if MANIFEST in names:
         current = _current(folder)

@@ -37,7 +37,7 @@ class BySingletons:
         ratios = family.singletons(block) * block.by_element(self.inverse_totals)
         bound = block.record_max(ratios) if family.max_type else largest_sum(block, ratios, self.k)
         if self.floor and not family.max_type:
-            bound = np.minimum(bound, family.values(block, block.by_element(np.ones(block.n, bool))) / self.floor)
+            bound = np.minimum(bound, family.wholes(block) / self.floor)
         return np.minimum(block.weights * bound, 1.0)
 
 

@@ -6,6 +6,7 @@ therefore kept in its own batch, and the keep test, applied again to the stored 
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from sparsify_spark import elements
 from sparsify_spark.arrays import Array
 from sparsify_spark.columns import to_numpy
 from sparsify_spark.elements import GroundSet
@@ -76,7 +78,7 @@ def _lack_distances(samples: Sequence[Sample]) -> bool:
 
 
 def _merged(samples: Sequence[Sample], thinning: Sampling | None) -> Sample:
-    samples = _on_common_elements(samples)
+    samples = _within_limit(samples)
     labels = (label for sample in samples for label in sample.summary.ground.labels)
     grounds = [sample.summary.ground for sample in samples]
     ground = GroundSet.of(labels, text=any(g.text for g in grounds), decimals=any(g.decimals for g in grounds))
@@ -99,6 +101,7 @@ def _merged(samples: Sequence[Sample], thinning: Sampling | None) -> Sample:
         spare=None,
         engine=None,
         passes=None,
+        data_path=None,
         answer=None,
         records_path=None,
     )
@@ -144,20 +147,32 @@ def _joint_reading(readings: Sequence[dict[str, Any]]) -> dict[str, Any]:
     return joint
 
 
-def _on_common_elements(samples: Sequence[Sample]) -> Sequence[Sample]:
-    """A batch that dropped an element does not know its records' entries for it, so the others drop it too."""
-    partial = [set(sample.summary.ground.labels) for sample in samples if sample.summary.dropped]
-    if not partial:
+def _within_limit(samples: Sequence[Sample]) -> Sequence[Sample]:
+    """Where the batches have too many elements together, and the rare ones may go, those with the largest totals."""
+    may_drop = any(sample.summary.floor for sample in samples) and all(term.may_be_cut for term in samples[0].terms)
+    if not may_drop or sum(sample.n for sample in samples) <= elements.MAX_ELEMENTS:
         return samples
-    common, found = set.intersection(*partial), []
-    if not common:
-        raise InputError("The batches kept no element in common. Build one sparsifier over all the data.")
+    totals: dict[str, float] = defaultdict(float, dict.fromkeys(samples[0].summary.bonuses, np.inf))
     for sample in samples:
-        kept = np.array([label in common for label in sample.summary.ground.labels])
-        rows = stored.cut_down(sample.rows, sample.terms, sample.summary.ground, kept)
-        rows = stored.renumbered(rows, np.maximum(np.cumsum(kept) - 1, 0))
-        found.append(replace(sample, rows=rows, summary=sample.summary.cut_down(kept, sample.summary.totals.sum(), 0)))
+        for label, total in zip(sample.summary.ground.labels, sample.summary.totals.tolist(), strict=True):
+            totals[label] += total
+    largest, found = set(sorted(totals, key=lambda label: (-totals[label], label))[: elements.MAX_ELEMENTS]), []
+    for sample in samples:
+        kept = np.array([label in largest for label in sample.summary.ground.labels])
+        if not kept.all():
+            rows = stored.cut_down(sample.rows, sample.terms, sample.summary.ground, kept)
+            rows = stored.renumbered(rows, np.maximum(np.cumsum(kept) - 1, 0))
+            sample = replace(sample, rows=rows, summary=sample.summary.cut_down(kept, _whole(sample), 0))
+        found.append(sample)
     return found
+
+
+def _whole(sample: Sample) -> float:
+    """The records' F(E): as pass 1 found it, or else as the sample estimates it."""
+    if sample.summary.dropped:
+        return sample.summary.dropped.whole
+    blocks = ((term.family, block) for at, term in enumerate(sample.terms) for block in sample.blocks(at))
+    return float(sum(family.wholes(block) @ block.weights for family, block in blocks))
 
 
 def _terms(samples: Sequence[Sample]) -> tuple[Term, ...]:
@@ -188,8 +203,9 @@ def _summary(samples: Sequence[Sample], ground: GroundSet) -> Summary:
         summary = replace(summary, floor=max(floor, float(summary.singletons.max())))
     if dropped := [sample.summary.dropped for sample in samples if sample.summary.dropped]:
         count = max(sample.n + sample.summary.dropped.count for sample in samples if sample.summary.dropped)
-        sums = (sum(getattr(one, name) for one in dropped) for name in ("largest_total", "whole", "unreachable"))
-        summary = replace(summary, dropped=Dropped(max(count - len(ground), 1), *sums))
+        largest, unreachable = sum(one.largest_total for one in dropped), sum(one.unreachable for one in dropped)
+        joint = Dropped(max(count - len(ground), 1), largest, sum(map(_whole, samples)), unreachable)
+        summary = replace(summary, dropped=joint)
     return summary
 
 

@@ -50,6 +50,7 @@ class Sample:
     worst_error: float = 0.0  # the largest of `singleton_errors`
     engine: str | None = None  # on which it was built; a merge has none
     passes: int | None = None
+    data_path: str | None = None
     witnesses: Mapping[str, list[float]] = field(default_factory=dict)  # a merge keeps a few draws of each batch
     answer: dict[str, Any] | None = None  # the result of the `run` that built it, for the report
     records_path: str | None = None

@@ -107,6 +107,7 @@ def _manifest(sample: Sample) -> dict[str, Any]:
         "witnesses": sample.witnesses,
         "engine": sample.engine,
         "passes": sample.passes,
+        "data_path": sample.data_path,
         "answer": sample.answer,
     }
 
@@ -153,6 +154,7 @@ def _sample(folder: Location, manifest: dict[str, Any]) -> Sample:
         reading=tuple(term["reading"] for term in manifest["terms"]),
         engine=manifest.get("engine"),
         passes=manifest.get("passes"),
+        data_path=manifest.get("data_path"),
         witnesses=manifest.get("witnesses", {}),
         answer=manifest.get("answer"),
         worst_error=manifest["worst_singleton_error"],

@@ -41,8 +41,8 @@ class Dropped:
     """The elements that a sparsifier lacks, and what pass 1 found with them."""
 
     count: int  # at least
-    largest_total: float
-    whole: float  # the records' F(E); after a merge, perhaps more
+    largest_total: float  # after a merge, also the most that any kept element's total may lack
+    whole: float  # the records' F(E); after a merge, perhaps an estimate
     unreachable: int
 
 

@@ -15,7 +15,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, Observation, SparkSession
 from pyspark.sql import functions as F
 
-from sparsify_spark.engines.dataset import CONTENDERS, NO_VECTORS, Collected, Dataset, Reduced, Task, Vectors
+from sparsify_spark.engines.dataset import CONTENDERS, NO_VECTORS, Collected, Dataset, Reduced, Staging, Task, Vectors
 from sparsify_spark.engines.spark import splits
 from sparsify_spark.engines.spark.columnar import columnar_frames, distant_frame
 from sparsify_spark.engines.spark.faults import unwrapping
@@ -26,12 +26,14 @@ from sparsify_spark.engines.spark.paths import listed_by_spark, spark_path
 from sparsify_spark.engines.spark.reducing import figures_schema, least_of, reduced
 from sparsify_spark.engines.spark.session import check_versions
 from sparsify_spark.engines.spark.shipping import PACKETS, Batches, Work, mapped, packets, unpacked, unpacked_batches
+from sparsify_spark.engines.spark.staging import Stage
 from sparsify_spark.engines.spark.where import Condition, filtered, names_in, pruned
 from sparsify_spark.errors import InputError, some
 from sparsify_spark.files.formats import COLUMNAR
 from sparsify_spark.files.location import Location
 from sparsify_spark.files.parts import TextPart
 from sparsify_spark.files.readers.columnar import Columnar
+from sparsify_spark.files.readers.memory import InMemory
 from sparsify_spark.files.source import Source
 from sparsify_spark.records.reading import Reading
 from sparsify_spark.records.stream import Stream
@@ -48,11 +50,12 @@ class SparkDataset(Dataset):
 
     engine = "spark"
 
-    def __init__(self, term: Term, source: Source, session: Callable[[], SparkSession]) -> None:
+    def __init__(self, term: Term, source: Source, session: Callable[[], SparkSession], staging: Staging) -> None:
         super().__init__(term, source, [])
         self._frames: list[Frame] | None = None
         self._condition: Condition | None = None
-        self._held: DataFrame | None = None  # a long table's pairs, once they are shuffled
+        self._held: DataFrame | None = None  # checked rows as packets; a long table's are shuffled
+        self._staging, self._stage = staging, cast(Stage | None, None)
         self._named = False  # whether rows that Spark reads from files carry their file's name
         with unwrapping():
             if source.obstacle:
@@ -61,7 +64,7 @@ class SparkDataset(Dataset):
                 self._spark = session()
                 names = source.names([*patterns, *term.shape.id]) or self._frame_of(source).columns
                 self.term = term.among(names, [*names_in(source.where), FILE], numbered=source.is_matrix)
-            if source.where and source.files and source.layout.format not in COLUMNAR:
+            if source.where and source.files:
                 source = pruned(session(), source)
             self._optional = tuple(names_in(source.where))
             if source.files or source.memory is not None:  # before the session, so that a bad file costs no start-up
@@ -69,6 +72,8 @@ class SparkDataset(Dataset):
             self._spark = session()
             check_versions(self._spark)
             self._plan(source)
+        direct = self.parts and self._reached and not isinstance(self.parts[0], InMemory)
+        self.data_path = "direct" if direct and not (self._frames or self._condition) else "spark"
 
     def _plan(self, source: Source) -> None:
         wanted = self.reading().wanted
@@ -107,7 +112,7 @@ class SparkDataset(Dataset):
 
     def collect(self, task: Task, *, sieve: Sieve | None = None) -> Collected:
         def collected() -> Collected:
-            recount = None if self.parts or self.term.shape.element else Observation()
+            recount = None if self.parts or self._held is not None or self._stage else Observation()
             tables = unpacked(self.frame(partial(_packed, task), PACKETS, sieve=sieve, recount=recount))
             return Collected(tables, recount.get["rows"] if recount and tables else None)
 
@@ -118,7 +123,8 @@ class SparkDataset(Dataset):
 
     def peek(self, task: Task) -> list[pa.Table]:
         with unwrapping():
-            self._hold()
+            if self.term.shape.element:
+                self._hold()
             return unpacked(self.frame(partial(_packed, task), PACKETS).limit(1))
 
     def write(self, task: Task, schema: pa.Schema, folder: Location) -> None:
@@ -138,13 +144,16 @@ class SparkDataset(Dataset):
     ) -> DataFrame:
         """What the tasks give, as a lazy DataFrame."""
         reading, family = self.reading(ids=ids), self.term.family
-        if self.term.shape.element:
-            return mapped(
-                self._grouped() if self._held is None else self._held,
-                partial(_run_on_packets, task, reading),
-                schema,
-                family,
-            )
+        if self.term.shape.element or self._held is not None:
+            held = self._grouped() if self._held is None else self._held
+            return mapped(held, partial(_run_on_packets, task, reading), schema, family)
+        if self._stage and self._stage.files:
+            numbers, read = self._stage.feed(self._spark)
+            return mapped(numbers, partial(_run, task, reading, read), schema, family)
+        if stage := self._stage:
+            reading = self.reading()
+            copying = [(rows, stage.filling(check)) for rows, check in self._checkable(reading)]
+            return union([mapped(rows, partial(_run, task, reading, check), schema, family) for rows, check in copying])
         results = []
         for at, (rows, check) in enumerate(self._checkable(reading)):
             if recount:
@@ -158,7 +167,9 @@ class SparkDataset(Dataset):
         if self._held is not None:
             with suppress(Exception):
                 self._held.unpersist()
-        self._held = None
+        if self._stage:
+            self._stage.close()
+        self._held = self._stage = None
 
     def _checkable(self, reading: Reading) -> list[tuple[DataFrame, Work]]:
         """DataFrames, each with the way from its batches to checked ones."""
@@ -195,7 +206,9 @@ class SparkDataset(Dataset):
         try:
             with unwrapping():
                 self._hold()
-                return action()
+                found = action()
+            self._seal()
+            return found
         except InputError as error:
             if self._named or not (self._frames and self.source.paths) or not str(error).startswith("Column "):
                 raise
@@ -204,11 +217,37 @@ class SparkDataset(Dataset):
         return self._pass(action)
 
     def _hold(self) -> None:
-        """On the executors' disks, from where a lost part is made again. Without a cache, each pass shuffles."""
-        if self.term.shape.element and self._held is None:
+        """Before a pass. A cache is on the executors' disks, from where a lost part is made again."""
+        if self._held is not None or self._stage:
+            return
+        if self.term.shape.element:
             self._held = self._grouped()
-            with suppress(PySparkException):
-                self._held.persist(StorageLevel.DISK_ONLY)
+            self._cache(self._held)
+        elif self._staging.wanted and (self._frames or self._condition):
+            self._stage = Stage.open(self._spark, self._staging)
+            if not self._stage:
+                checkable, family = self._checkable(self.reading()), self.term.family
+                held = union([mapped(rows, partial(_in_packets, check), PACKETS, family) for rows, check in checkable])
+                self._held = held if self._cache(held) else None
+
+    def _cache(self, frame: DataFrame) -> bool:
+        """Serverless Spark has none."""
+        with suppress(PySparkException):
+            frame.persist(StorageLevel.DISK_ONLY)
+            self.data_path = "cached"
+        return self.data_path == "cached"
+
+    def _seal(self) -> None:
+        if self._stage and not self._stage.files:
+            if self._stage.seal():
+                self.data_path = "staged"
+            else:
+                self._staging = Staging()
+                self.close()
+
+
+def _in_packets(check: Work, batches: Batches) -> Batches:
+    return packets(check(batches))
 
 
 def _check(reading: Reading, read: Reader, batches: Batches) -> Batches:

@@ -21,11 +21,13 @@ from sparsify_spark.files.parts import Rows, Style, Wanted
 from sparsify_spark.files.readers.memory import NAMELESS
 from sparsify_spark.files.styles import LIST_CELLS, find_styles
 from sparsify_spark.labels import INTEGER
+from sparsify_spark.records.pairs import joined
 from sparsify_spark.records.reading import Reading
 from sparsify_spark.sparsifier.draws import Sieve
 
 FILE = "__sparsify_file"
 _POSITION = "position"
+_BATCH_ROWS, _BATCH_BYTES = 60_000, 4 << 20
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,7 @@ def spark_draw(salt: int, name: str, kind: T.DataType) -> Column:
 
 
 def _rows(names: dict[str, str], style: Style, batches: Batches) -> Iterator[Rows]:
-    for whole in batches:
+    for whole in _larger(batches):
         named = "file" in whole.schema.names
         for batch in by_file(iter([whole])) if named else [whole]:
             yield Rows(
@@ -106,6 +108,20 @@ def _rows(names: dict[str, str], style: Style, batches: Batches) -> Iterator[Row
                 style=style,
                 position=batch[_POSITION] if _POSITION in batch.schema.names else 0,
             )
+
+
+def _larger(batches: Batches) -> Batches:
+    """Spark's own are too short for the work on each to pay."""
+    waiting: list[pa.RecordBatch] = []
+    rows = size = 0
+    for batch in batches:
+        waiting.append(batch)
+        rows, size = rows + len(batch), size + batch.get_total_buffer_size()
+        if rows >= _BATCH_ROWS or size >= _BATCH_BYTES:
+            yield joined(waiting)
+            waiting, rows, size = [], 0, 0
+    if waiting:
+        yield joined(waiting)
 
 
 def _plain(column: Column, kind: T.DataType, name: str, *, files: bool) -> Column:

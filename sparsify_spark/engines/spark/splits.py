@@ -29,9 +29,15 @@ def cores(spark: SparkSession) -> int:
         return 8
 
 
+def is_local(spark: SparkSession) -> bool:
+    """Whether the tasks run on this machine. A Connect server in local mode may be on another."""
+    connected = ".connect." in type(spark).__module__
+    return not connected and bool(re.fullmatch(r"local(\[.*\])?", spark.conf.get("spark.master", "") or ""))
+
+
 def executors_reach(spark: SparkSession, file: DataFile) -> bool:
     """Executors may lack the mount, the library or the credentials with which the driver's Arrow sees a file."""
-    if file.location.local and re.fullmatch(r"local(\[.*\])?", spark.conf.get("spark.master", "") or ""):
+    if file.location.local and is_local(spark):
         return True
 
     def look(_: Batches) -> Batches:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -62,12 +63,19 @@ def pruned(spark: SparkSession, source: Source) -> Source:
     spelled = {pa.int64(): "long", pa.float64(): "double"}
     schema = ", ".join(f"c{at} {spelled.get(column.type, 'string')}" for at, column in enumerate(columns))
     cells = list(zip(range(rows.count), *(column.to_pylist() for column in columns), strict=True))
-    frame = spark.createDataFrame(cells, f"number long, {schema}").toDF("__sparsify_number", *keys)
+    listed = json.dumps(
+        [{"number": number, **{f"c{at}": cell for at, cell in enumerate(own)}} for number, *own in cells]
+    )
+    parsed = F.from_json(F.lit(listed), f"array<struct<number long, {schema}>>")  # this starts no Python worker
+    frame = spark.range(1, numPartitions=1).select(F.inline(parsed)).toDF("__sparsify_number", *keys)
     try:
         frame = filtered(frame, source.where)
     except InputError:
         return source
-    numbers = sorted(number for number, *_ in frame.collect())
+    try:
+        numbers = sorted(number for number, *_ in frame.collect())
+    except PySparkException:  # the folders' text does not fit the condition, though the files' own types may
+        return source
     if not numbers:
         raise InputError(f"The input is empty: no folder meets --where {source.where!r}. Check the condition.")
     return replace(source, files=tuple(source.files[number] for number in numbers), where=None)

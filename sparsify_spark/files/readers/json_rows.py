@@ -159,7 +159,7 @@ class Json(TextPart):
     def _uniform(self, chunk: bytes, wanted: Wanted) -> Rows | None:
         """The same rows from Arrow, many times faster, if each line is an object with the types of the first ones."""
         lines = filled_lines(chunk)
-        if b'"Feature' in chunk or wanted.wide:
+        if b'"geometry"' in chunk or wanted.wide:
             return None
         if not len(lines) or not pc.all(pc.and_(pc.starts_with(lines, "{"), pc.ends_with(lines, "}"))).as_py():
             return None

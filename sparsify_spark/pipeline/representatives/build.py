@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from sparsify_spark.arrays import Array
 from sparsify_spark.columns import to_numpy
+from sparsify_spark.engines.dataset import how_read
 from sparsify_spark.errors import InputError
 from sparsify_spark.objectives.cloud import Cloud
 from sparsify_spark.objectives.distances import Candidates
@@ -127,8 +128,7 @@ class Builder:
             ),
             reading=(self._dataset.source.reading(),),
             worst_error=sampled.error,
-            engine=self._dataset.engine,
-            passes=self._dataset.passes,
+            **how_read([self._dataset]),
         )
 
     def _by_cells(self) -> tuple[_Sampled, Candidates, Rounds]:
@@ -179,10 +179,10 @@ class Builder:
         self, rows: pa.Table, weights: Array, pieces: list[Piece], *, thorough: bool
     ) -> tuple[Candidates, Rounds]:
         sites, points = self._joined([*pieces, self._named]), self._points(rows)
-        if not len(sites.ground):
+        required, excluded = (tuple(sites.ground.indices(ids, "")) for ids in (self._required, self._excluded))
+        if len(excluded) == len(sites.ground):
             raise InputError("--exclude leaves no candidate. Exclude fewer.")
-        required = tuple(sites.ground.indices(self._required, "--require"))
-        constraints = Constraints(len(sites.ground), max(self._k, len(required)), required)
+        constraints = Constraints(len(sites.ground), max(self._k, len(required)), required, excluded)
         rounds = Rounds(Problem(points, weights, sites.cloud), constraints, self._request.seed)
         rounds.descend(0.3 if thorough else 0.1)
         if thorough and not points.has_many_dimensions:
@@ -214,7 +214,7 @@ class Builder:
         others = [at for at in dict.fromkeys(others) if sites.ground.labels[at] not in taken][
             : max(size - len(taken), 0)
         ]
-        return self._joined([(start, coordinates), (labels, points), _piece(sites, others)]), start
+        return self._joined([(start, coordinates), (labels, points), _piece(sites, others), self._named]), start
 
     def _nearest(self, centres: Cloud) -> Piece:
         if self._own:
@@ -227,11 +227,11 @@ class Builder:
 
     @cached_property
     def _named(self) -> Piece:
-        """The required elements."""
-        given = self._survey.candidates
-        if self._own and self._required:
-            return self._survey.named(self._required)
-        return self._required, given.coordinates[given.ground.indices(self._required, "--require")]
+        """The required and the excluded elements. The pool has them all, so that the options mean something there."""
+        given, labels = self._survey.candidates, [*self._required, *self._excluded]
+        if self._own and labels:
+            return self._survey.named(labels)
+        return _piece(given, given.ground.indices(labels, "--require or --exclude"))
 
     def _candidates_in(self, rows: pa.Table) -> Candidates:
         pieces = [(labels_in(rows), stored.points_in(rows))]

@@ -13,6 +13,7 @@ from sparsify_spark.arrays import Array
 from sparsify_spark.objectives.block import SparseBlock
 from sparsify_spark.objectives.cloud import Cloud
 from sparsify_spark.pipeline.passes import with_counts
+from sparsify_spark.pipeline.serving import nearest_so_far
 from sparsify_spark.pipeline.tally import Figures, Tally
 from sparsify_spark.records.stream import Stream
 from sparsify_spark.records.term import points_of, weights_of
@@ -87,10 +88,8 @@ class Inspector:
 
 
 def _add_trips(table: Array, weights: Array, sums: Array) -> None:
-    """The table has a row for each member. Ties go to the earlier pick."""
-    for place in range(1, len(table)):
-        np.minimum(table[place - 1], table[place], out=table[place])
-    owners = np.add.reduce(table > table[-1], axis=0, dtype=np.int32)
+    """The table has a row for each member."""
+    owners = nearest_so_far(table)
     sums[0] += table @ weights
     sums[1] += np.bincount(owners, weights, len(table))
     sums[2] += np.bincount(owners, table[-1] * weights, len(table))

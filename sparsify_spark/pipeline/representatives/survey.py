@@ -103,7 +103,7 @@ class Survey:
         tables = self.dataset.collect(partial(_named, self.labeller, pa.array(list(labels), pa.string()))).tables
         found = [label for table in tables for label in table["id"].to_pylist()]
         if missing := set(labels) - set(found):
-            raise InputError(f"--require names ids that no record has: {some(sorted(missing))}.")
+            raise InputError(f"--require or --exclude names ids that no record has: {some(sorted(missing))}.")
         return found, stored.points_in(pa.concat_tables(tables))
 
     def _kept(

@@ -1,0 +1,94 @@
+"""How the rows reach the tasks, and that what is staged does not stay."""
+
+import os
+import subprocess
+import sys
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from instances import assert_same_sample
+from pyspark.sql import functions as F
+
+import sparsify_spark as ss
+from sparsify_spark.engines.spark import splits, staging
+from sparsify_spark.files.location import Location
+
+JOB = {"objective": "coverage", "id": "id", "items": "items", "k": 2, "kappa": 20}
+
+
+def counted(spark, log):
+    """Its plan leaves a line in the log whenever a partition is worked out."""
+
+    def noting(batches):
+        with open(log, "a") as file:
+            file.write("x\n")
+        yield from batches
+
+    rows = spark.range(3000, numPartitions=2).mapInArrow(noting, "id long")
+    return rows.select("id", F.array(F.col("id") % 7, F.col("id") % 3).alias("items"))
+
+
+@pytest.mark.spark
+@pytest.mark.parametrize("way", ["staged", pytest.param("cached", marks=pytest.mark.thorough)])
+def test_a_costly_plan_runs_once(spark, tmp_path, monkeypatch, way):
+    if way == "cached":
+        monkeypatch.setattr(splits, "executors_reach", lambda *_: False)
+    frame = counted(spark, tmp_path / "log")
+    result = ss.run(frame, scratch=tmp_path / "scratch", out=tmp_path / "out", **JOB)
+    assert (result.data_path, result.passes) == (way, 3)
+    assert (tmp_path / "log").read_text().count("x") == 2
+    assert sorted(os.listdir(tmp_path)) == ["log", "out"]
+    table = pa.table({"id": range(3000), "items": [[at % 7, at % 3] for at in range(3000)]})
+    assert_same_sample(result.to_dict(), ss.build(table, engine="arrow", **JOB))
+
+
+@pytest.mark.spark
+@pytest.mark.thorough
+def test_a_bad_row_leaves_nothing_staged(spark, tmp_path):
+    frame = spark.range(10).selectExpr("nullif(id, 7) id", "array(1) items")
+    with pytest.raises(ss.InputError, match="id is needed"):
+        ss.run(frame, scratch=tmp_path, **JOB)
+    assert ss.run(frame, scratch=tmp_path, skip_bad_rows=True, **JOB).skipped_rows == 1
+    assert os.listdir(tmp_path) == []
+
+
+def test_a_full_disk_only_spoils_the_stage(tmp_path, monkeypatch):
+    stage, batch = staging.Stage(Location.of(tmp_path)), pa.RecordBatch.from_pydict({"id": [1]})
+    monkeypatch.setattr(staging.TaskContext, "get", lambda: type("Context", (), {"partitionId": lambda: 0}))
+    assert list(stage.filling(iter)([batch])) == [batch]
+    assert stage.seal()
+    monkeypatch.setattr(staging, "_LEAST_FREE_BYTES", 10**30)
+    assert list(stage.filling(iter)([batch, batch])) == [batch, batch]
+    assert not stage.seal()
+    stage.close()
+
+
+def test_the_next_job_clears_a_killed_ones_stage_and_no_live_one(tmp_path):
+    imports = "from sparsify_spark.engines.spark.staging import Stage, Location; import os, sys"
+    subprocess.run(
+        [sys.executable, "-c", f"{imports}; Stage(Location.of(sys.argv[1])); os._exit(0)", tmp_path], check=True
+    )
+    (dead,), live = os.listdir(tmp_path), staging.Stage(Location.of(tmp_path))
+    for sign in tmp_path.glob("*/alive"):
+        os.utime(sign, (1, 1))
+    later = staging.Stage(Location.of(tmp_path))
+    assert len(set(os.listdir(tmp_path)) - {dead}) == len(os.listdir(tmp_path)) == 2
+    live.close()
+    later.close()
+    assert os.listdir(tmp_path) == []
+
+
+@pytest.mark.spark
+@pytest.mark.thorough
+def test_tasks_read_parquet_themselves_under_a_condition_on_folders(spark, tmp_path):
+    for day in (1, 2, 10):
+        (folder := tmp_path / f"day=2026-05-{day:02}" / f"store={day}").mkdir(parents=True)
+        ids = pa.array([f"{day}-{at}" for at in range(day)], pa.large_string())
+        pq.write_table(pa.table({"id": ids, "items": [[day]] * day}), folder / "part.parquet")
+    for where, path in {
+        "day >= date'2026-05-02' and store < 9": "direct",
+        "store = 2 and id is not null": "staged",
+    }.items():
+        result = ss.run(tmp_path, where=where, **JOB)
+        assert (result.data_path, result.records, result.selected) == (path, 2, [2])
