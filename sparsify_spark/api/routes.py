@@ -11,6 +11,7 @@ from sparsify_spark.labels import label_of
 from sparsify_spark.pipeline.build import build_sample
 from sparsify_spark.pipeline.guards import SampleTooLargeError
 from sparsify_spark.pipeline.representatives.build import Builder
+from sparsify_spark.pipeline.representatives.sites import Sites
 from sparsify_spark.pipeline.representatives.survey import Survey
 from sparsify_spark.pipeline.sizing import memory_of
 from sparsify_spark.progress import step
@@ -35,7 +36,7 @@ def sample_from(datasets: Sequence[Dataset], bonus: Mapping[str, float], request
             return Survey.of(dataset)
 
     def builder(survey: Survey) -> Builder:
-        return Builder(survey, request, required, excluded, seconds)
+        return Builder(survey, Sites(survey, required, excluded, request.seed), request, seconds)
 
     if term.picks_records and term.radius is not None:
         return _within_radius(builder(surveyed()), dataset, request, usual)

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -17,11 +16,11 @@ from sparsify_spark.objectives.cloud import Cloud
 from sparsify_spark.objectives.distances import Candidates
 from sparsify_spark.pipeline.build import batch_of, fingerprint_of
 from sparsify_spark.pipeline.representatives import limits
-from sparsify_spark.pipeline.representatives.cells import Pull, cells_of, lloyd, nearest_records
-from sparsify_spark.pipeline.representatives.survey import Survey, labels_in
+from sparsify_spark.pipeline.representatives.cells import Pull, cells_of, lloyd
+from sparsify_spark.pipeline.representatives.sites import Piece, Sites, piece_of
+from sparsify_spark.pipeline.representatives.survey import Survey
 from sparsify_spark.pipeline.sampling import draws_for
 from sparsify_spark.progress import step
-from sparsify_spark.solve.constraints import Constraints
 from sparsify_spark.solve.medoids.problem import Problem, nearest
 from sparsify_spark.solve.medoids.rounds import Rounds
 from sparsify_spark.sparsifier import rows as stored
@@ -32,7 +31,6 @@ from sparsify_spark.sparsifier.request import Sampling
 from sparsify_spark.sparsifier.sample import Sample
 from sparsify_spark.sparsifier.summary import Method, Pool, Summary
 
-Piece = tuple[list[str], Array]  # some sites: their labels and their points
 _TRIES = 4
 _POOR = 2  # rough centres that cost so many times as much as the sample's solution are replaced by it
 
@@ -50,60 +48,50 @@ def _by_priority(rows: pa.Table) -> pa.Table:
     return rows.take(np.argsort(to_numpy(rows["draw"]) / to_numpy(rows["record_weight"]), kind="stable"))
 
 
-def _piece(sites: Candidates, places: list[int]) -> Piece:
-    return [sites.ground.labels[at] for at in places], sites.coordinates[places]
-
-
 class Builder:
-    def __init__(
-        self,
-        survey: Survey,
-        request: Sampling,
-        required: Collection[str],
-        excluded: Collection[str],
-        seconds: dict[str, float],
-    ) -> None:
-        self._survey, self._request, self._seconds = survey, request, seconds
-        self._own, self._dataset = not len(survey.candidates.ground), survey.dataset
-        self._among = survey.records if self._own else len(survey.candidates.ground)
-        self._required, self._excluded = (
-            [survey.candidates.ground.spelled(label) for label in labels] for labels in (required, excluded)
-        )
-        self._fingerprint = fingerprint_of(
-            [self._dataset], request.batch, survey.records, (), np.array([survey.weight])
-        )
+    def __init__(self, survey: Survey, sites: Sites, request: Sampling, seconds: dict[str, float]) -> None:
+        self._survey, self._sites, self._request, self._seconds = survey, sites, request, seconds
+        self._dataset = survey.dataset
+        totals = np.array([survey.weight])
+        self._fingerprint = fingerprint_of([self._dataset], request.batch, survey.records, (), totals)
         self._cloud = Cloud.of(np.ones((1, survey.candidates.coordinates.shape[1])), survey.candidates.metric)
 
     def pool_within(self, radius: float) -> tuple[Candidates, Pool]:
-        """For the usual route: all the records, or a sample of them by weight."""
+        """For coverage: all the records, or a sample of them by weight."""
         survey = self._survey
         with step("Pass 1: candidates", self._seconds, "candidates"):
             if survey.records <= limits.ALL_CANDIDATES:
-                return self._candidates_in(survey.everything(self._draws("pool"))), Pool(self._among, own=True)
-            rows = survey.by_weight(limits.ALL_CANDIDATES, self._draws("pool"))
-            points = Cloud.of(stored.points_in(rows), self._cloud.metric)
-            size = limits.pool_within(radius, points, survey.records, self._request.k)
-            return self._candidates_in(_by_priority(rows)[:size]), Pool(self._among, own=True)
+                rows = survey.everything(self._draws("pool"))
+            else:
+                rows = survey.by_weight(limits.ALL_CANDIDATES, self._draws("pool"))
+                size = limits.pool_within(radius, self._points(rows), survey.records, self._request.k)
+                rows = _by_priority(rows)[:size]
+            return self._sites.of_records(rows), Pool(survey.records, own=True)
 
     def p_median(self) -> Sample:
-        survey, request = self._survey, self._request
-        size, start = limits.pool_size(self._cloud, survey.records, self._among, request.k), list[str]()
-        if survey.records <= limits.ALL_CANDIDATES and not request.stated:
+        survey, sites = self._survey, self._sites
+        size = limits.pool_size(self._cloud, survey.records, sites.count, self._request.k)
+        if survey.records <= limits.ALL_CANDIDATES and not self._request.stated:
             with step("Pass 2: gathering", self._seconds, "sampling"):
                 rows = survey.everything(self._draws("keep"))
             sampled = _Sampled(rows.filter(to_numpy(rows["weight"]) > 0), self._kappa_by_rule())
-            pool = self._candidates_in(rows) if self._own else survey.candidates
-            if len(pool.ground) > size:
-                pieces = [self._spread(rows, limits.wide_size(self._cloud, self._k))]
-                solved = self._solved(sampled.rows, to_numpy(sampled.rows["weight"]), pieces, thorough=True)
-                pool, start = self._narrowed(*solved, size)
+            if sites.count <= size:
+                return self._sample(sampled, sites.of_records(rows) if sites.own else survey.candidates)
+            pieces = [sites.some(rows, limits.wide_size(self._cloud, self._k))]
+            wide, rounds = self._solved(sampled.rows, to_numpy(sampled.rows["weight"]), pieces, thorough=True)
         else:
-            sampled, pool, rounds = self._by_cells()
-            if size < self._among:
-                pool, start = self._narrowed(pool, rounds, size)
-            else:
-                pool = self._candidates_in(survey.everything(self._draws("pool"))) if self._own else survey.candidates
-        ground = replace(pool.ground, partial=len(pool.ground) < self._among)
+            sampled, wide, rounds = self._by_cells()
+            if sites.count <= size:
+                pool = sites.of_records(survey.everything(self._draws("pool"))) if sites.own else survey.candidates
+                return self._sample(sampled, pool)
+        return self._sample(sampled, *self._narrowed(wide, rounds, size))
+
+    def _sample(self, sampled: _Sampled, pool: Candidates, start: Sequence[str] = ()) -> Sample:
+        survey, request = self._survey, self._request
+        batch = batch_of(
+            [self._dataset], request.batch, self._fingerprint, survey.records, survey.skipped, self._seconds
+        )
+        ground = replace(pool.ground, partial=len(pool.ground) < self._sites.count)
         summary = Summary(
             ground,
             np.zeros(len(ground)),
@@ -111,7 +99,7 @@ class Builder:
             survey.useful,
             method=Method.CELLS,
             floor=sampled.floor,
-            pool=Pool(self._among, self._own, tuple(start)),
+            pool=Pool(self._sites.count, self._sites.own, tuple(start)),
         )
         return Sample(
             terms=(replace(self._dataset.term, candidates=pool),),
@@ -121,11 +109,7 @@ class Builder:
             delta=request.delta,
             k=request.k,
             seed=request.seed,
-            batches=(
-                batch_of(
-                    [self._dataset], request.batch, self._fingerprint, survey.records, survey.skipped, self._seconds
-                ),
-            ),
+            batches=(batch,),
             reading=(self._dataset.source.reading(),),
             worst_error=sampled.error,
             **how_read([self._dataset]),
@@ -135,9 +119,9 @@ class Builder:
         """A pilot gives rough centres, their cells give the importances, and the sample is solved."""
         survey, wide, first = self._survey, limits.wide_size(self._cloud, self._k), limits.pilot_size(self._k)
         with step("Pass 1: a pilot", self._seconds, "pilot"):
-            pilot = _by_priority(survey.by_weight(max(wide, first) if self._own else first, self._draws("pilot")))
+            pilot = _by_priority(survey.by_weight(max(wide, first) if self._sites.own else first, self._draws("pilot")))
             weights = np.maximum(to_numpy(pilot["record_weight"][:first]), survey.weight / first)
-            sites, rounds = self._solved(pilot[:first], weights, [self._spread(pilot, first)], thorough=False)
+            sites, rounds = self._solved(pilot[:first], weights, [self._sites.some(pilot, first)], thorough=False)
         for attempt in range(_TRIES):
             members = sorted(rounds.members)
             centres = Candidates.of(list(map(str, range(len(members)))), sites.coordinates[members], sites.metric)
@@ -152,8 +136,8 @@ class Builder:
                 weights = to_numpy(rows["weight"])
                 distances = nearest(self._points(rows), centres.cloud)[1]
                 worst = rows.take(np.argsort(-distances * to_numpy(rows["record_weight"]), kind="stable"))
-                pieces = [self._spread(pilot, wide), _piece(sites, members)]
-                pieces += [self._spread(worst, 2 * self._k)] if self._own else []
+                pieces = [self._sites.some(pilot, wide), piece_of(sites, members)]
+                pieces += [self._sites.some(worst, 2 * self._k)] if self._sites.own else []
                 sites, rounds = self._solved(rows, weights, pieces, thorough=True)
             if _POOR * rounds.cost >= cells.cost:
                 break
@@ -165,29 +149,17 @@ class Builder:
             raise InputError("The sample kept no record. Ask for a larger one.")
         return Cloud.of(stored.points_in(rows), self._cloud.metric)
 
-    def _spread(self, rows: pa.Table, count: int) -> Piece:
-        """So many sites that are not excluded: the first of these records, or candidates at random."""
-        if self._own:
-            labels = labels_in(rows)
-            chosen = np.flatnonzero(~np.isin(labels, self._excluded))[:count]
-            return [labels[at] for at in chosen], stored.points_in(rows)[chosen]
-        given = self._survey.candidates
-        allowed = np.flatnonzero(~np.isin(given.ground.labels, self._excluded))
-        return _piece(given, np.random.default_rng(self._request.seed).permutation(allowed)[:count].tolist())
-
     def _solved(
         self, rows: pa.Table, weights: Array, pieces: list[Piece], *, thorough: bool
     ) -> tuple[Candidates, Rounds]:
-        sites, points = self._joined([*pieces, self._named]), self._points(rows)
-        required, excluded = (tuple(sites.ground.indices(ids, "")) for ids in (self._required, self._excluded))
-        if len(excluded) == len(sites.ground):
-            raise InputError("--exclude leaves no candidate. Exclude fewer.")
-        constraints = Constraints(len(sites.ground), max(self._k, len(required)), required, excluded)
-        rounds = Rounds(Problem(points, weights, sites.cloud), constraints, self._request.seed)
+        pool = self._sites.pool(pieces)
+        points = self._points(rows)
+        constraints = self._sites.constraints(pool, self._k)
+        rounds = Rounds(Problem(points, weights, pool.cloud), constraints, self._request.seed)
         rounds.descend(0.3 if thorough else 0.1)
         if thorough and not points.has_many_dimensions:
             rounds.run(2, 0.3)
-        return sites, rounds
+        return pool, rounds
 
     def _narrowed(self, sites: Candidates, rounds: Rounds, size: int) -> tuple[Candidates, list[str]]:
         """The pool, and the set to start from: each medoid moved to the middle of its cell.
@@ -201,49 +173,18 @@ class Builder:
                 lloyd(problem, count, self._request.seed + at)
                 for at, count in enumerate(limits.cell_counts(k, lasting=self._request.lasting))
             ]
-            labels, points = self._nearest(
-                replace(centres[0], embedded=np.concatenate([one.embedded for one in centres]))
-            )
-        start, coordinates = _piece(sites, members)
+            middles = Cloud(np.concatenate([one.embedded for one in centres]), sites.metric)
+            labels, points = self._sites.nearest_to(middles)
+        start, coordinates = piece_of(sites, members)
         for at, label in enumerate(labels[:k]):
-            if start[at] not in self._required and label not in start:
+            if start[at] not in self._sites.required and label not in start:
                 start[at], coordinates[at] = label, points[at]
         taken = {*start, *labels}
-        others = [*members, *np.argsort(-rounds.x, kind="stable")[: np.count_nonzero(rounds.x > 0.05)].tolist()]
-        others += np.random.default_rng(self._request.seed).permutation(problem.n)[:size].tolist()
-        others = [at for at in dict.fromkeys(others) if sites.ground.labels[at] not in taken][
-            : max(size - len(taken), 0)
-        ]
-        return self._joined([(start, coordinates), (labels, points), _piece(sites, others), self._named]), start
-
-    def _nearest(self, centres: Cloud) -> Piece:
-        if self._own:
-            labels, points = nearest_records(self._survey, centres, self._excluded)
-            return list(labels), points
-        given = self._survey.candidates
-        allowed = np.flatnonzero(~np.isin(given.ground.labels, self._excluded))
-        places = allowed[nearest(centres, Cloud(given.cloud.embedded[allowed], centres.metric), rough=True)[0]]
-        return [given.ground.labels[at] for at in places], given.coordinates[places]
-
-    @cached_property
-    def _named(self) -> Piece:
-        """The required and the excluded elements. The pool has them all, so that the options mean something there."""
-        given, labels = self._survey.candidates, [*self._required, *self._excluded]
-        if self._own and labels:
-            return self._survey.named(labels)
-        return _piece(given, given.ground.indices(labels, "--require or --exclude"))
-
-    def _candidates_in(self, rows: pa.Table) -> Candidates:
-        pieces = [(labels_in(rows), stored.points_in(rows))]
-        return self._joined(pieces if len(rows) == self._survey.records else [*pieces, self._named])
-
-    def _joined(self, pieces: list[Piece]) -> Candidates:
-        labels, points = [label for some, _ in pieces for label in some], np.concatenate([own for _, own in pieces])
-        joined = Candidates.of(labels, points, self._cloud.metric, text=self._survey.text_ids)
-        if self._own:
-            return joined
-        given = self._survey.candidates.ground
-        return replace(joined, ground=replace(given, labels=joined.ground.labels))
+        favoured = np.argsort(-rounds.x, kind="stable")[: np.count_nonzero(rounds.x > 0.05)].tolist()
+        at_random = np.random.default_rng(self._request.seed).permutation(problem.n)[:size].tolist()
+        others = [at for at in dict.fromkeys([*members, *favoured, *at_random]) if sites.ground.labels[at] not in taken]
+        room = max(size - len(taken), 0)
+        return self._sites.pool([(start, coordinates), (labels, points), piece_of(sites, others[:room])]), start
 
     @property
     def _k(self) -> int:
@@ -253,7 +194,7 @@ class Builder:
 
     def _kappa_by_rule(self) -> float:
         k = self._request.k
-        return self._request.kappa_for(self._among, k, log_sets(self._among, k))
+        return self._request.kappa_for(self._sites.count, k, log_sets(self._sites.count, k))
 
     def _kappa(self, cells: ByCells) -> float:
         request, kappa = self._request, self._kappa_by_rule()

@@ -1,4 +1,4 @@
-"""Column generation: the usual search runs on a core of the sites, and a sweep prices the others against its bound."""
+"""Column generation: the swap search runs on a core of the sites, and a sweep prices the others against its bound."""
 
 from __future__ import annotations
 
