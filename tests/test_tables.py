@@ -194,3 +194,53 @@ def test_the_message_shows_options_that_fit(cli, tmp_path, text, options, advice
     assert advice in cli(
         "run", written(tmp_path, text), "--objective", "facility-location", "-k", 1, *options, fails=True
     )
+
+
+@pytest.mark.parametrize("first", ["0.0,5.5,9.1", "0,1,0", "5.0e+00,1.0e+00,-2"])
+def test_a_matrix_without_a_header_is_refused(tmp_path, first):
+    path = written(tmp_path, f"{first}\n1,0,1\n0,0,1\n")
+    with pytest.raises(ss.InputError, match="no header"):
+        ss.run(path, threshold=1, **SURVEY)
+    assert ss.run(path, threshold=1, columns="a,b,c", **SURVEY).records == 3
+
+
+@pytest.mark.parametrize(("first", "doubted"), [("0,5,9", True), ("0,1,2", False), ("1,2,3", False)])
+def test_whole_numbers_may_be_a_header(tmp_path, first, doubted):
+    result = ss.run(written(tmp_path, f"{first}\n1,0,0\n0,0,1\n"), **SURVEY)
+    assert result.records == 2
+    assert any("If it is data" in warning for warning in result.warnings) == doubted
+
+
+def test_a_row_of_blanks_is_a_record_unless_it_lacks_an_id_too(tmp_path):
+    assert ss.run(written(tmp_path, "a,b\n1,\n,\n\n,\n,1\n"), **SURVEY).covered_share == 0.5
+    assert ss.run(written(tmp_path, "id,a,b\nx,1,\n,,\ny,,1\n"), id="id", **SURVEY).covered_share == 1
+
+
+def test_rows_of_a_matrix_file_that_have_no_entry_get_a_warning(tmp_path):
+    path = written(tmp_path, "%%MatrixMarket matrix coordinate real general\n10 2 3\n1 1 1\n2 1 1\n3 2 1\n", "a.mtx")
+    assert any("7 have no entry" in warning for warning in ss.run(path, objective="coverage", k=1).warnings)
+
+
+def test_a_value_at_the_threshold_counts_however_it_was_rounded():
+    job = {"objective": "coverage", "k": 1}
+    assert ss.run(np.array([[0.7, 0], [0.7, 0], [0, 0.9]], "f4"), threshold=0.7, **job).value == 2
+    lines = pa.table({"id": [1, 1, 2], "e": ["a", "a", "a"], "v": [0.7, 0.1, 0.7999999]})
+    assert ss.run(lines, id="id", element="e", value="v", repeats="sum", threshold=0.8, **job).value == 1
+    assert ss.run(np.array([[20_000_000], [20_000_001]]), threshold=20_000_001, **job).value == 1
+
+
+def test_json_keys_that_differ_in_case_are_two_elements(tmp_path):
+    result = ss.run(written(tmp_path, '{"us": 1, "US": 0}\n{"US": 1}\n', "in.jsonl"), **SURVEY)
+    assert (sorted(result.selected), result.value) == (["US", "us"], 2)
+
+
+def test_a_single_candidate_is_named_as_the_cause():
+    with pytest.raises(ss.InputError, match="only candidate"):
+        ss.run(np.array([[1.0], [2.0]]), objective="facility-location", distance_columns="*", k=1)
+
+
+@pytest.mark.parametrize(("coords", "doubted"), [("lon,lat", True), ("lat,lon", False)])
+def test_a_longitude_in_the_first_place_gets_a_warning(coords, doubted):
+    places = pa.table({"lon": [10.0, 11, 12], "lat": [50.0, 51, 52]})
+    result = ss.run(places, objective="facility-location", coords=coords, metric="haversine", k=1)
+    assert any("latitude first" in warning for warning in result.warnings) == doubted

@@ -30,7 +30,7 @@ def of_pool(sample: Sample) -> str:
 def of_representatives(sample: Sample, ratio: float) -> str:
     """`ratio` is a bound on the sample's least distance, over the set's."""
     if sample.lossless and ratio:
-        return f"No feasible set has under {at_least(ratio)} of this mean distance.{of_pool(sample)}"
+        return f"No feasible set has under {at_least(ratio)} of this set's mean distance.{of_pool(sample)}"
     return promise(sample)
 
 

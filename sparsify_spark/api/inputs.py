@@ -35,6 +35,7 @@ from sparsify_spark.options import (
     checked,
     within,
 )
+from sparsify_spark.progress import warn
 from sparsify_spark.records.candidates import read_candidates
 from sparsify_spark.records.shape import SHAPES, Shape
 from sparsify_spark.records.side import side_names
@@ -141,6 +142,9 @@ def _new_term(data: Any, options: Options) -> tuple[Term, Source]:
     candidates = None
     if shape.coords:
         refuse(["--coords needs --metric."] * ("metric" not in options))
+        if options["metric"] == "haversine":
+            _note_order(shape.coords)
+            _note_order(split_names(options.get("candidate_coords", ())))
         if "candidates" in options:
             shape = replace(shape, y_first=_y_first(shape.coords, split_names(options.get("candidate_coords", ()))))
             candidates = _candidates(options, options["metric"], shape, source.layout)
@@ -152,9 +156,18 @@ def _new_term(data: Any, options: Options) -> tuple[Term, Source]:
     return Term(family, shape, options.get("radius"), coefficient, candidates, repeats), source
 
 
+def _is_latitude(name: str) -> bool:
+    return "lat" in plain(name) or plain(name) == "y"
+
+
+def _note_order(names: Sequence[str]) -> None:
+    if len(names) == 2 and _is_latitude(names[1]) and not _is_latitude(names[0]):
+        warn(f"haversine takes the latitude first, and {names[0]!r} was read as one. If it is not, swap the two names.")
+
+
 def _y_first(*sides: Sequence[str]) -> bool:
     """Whether the side that has two columns starts with a latitude, so that a geometry on the other must too."""
-    return any(len(names) == 2 and ("lat" in plain(names[0]) or plain(names[0]) == "y") for names in sides)
+    return any(len(names) == 2 and _is_latitude(names[0]) for names in sides)
 
 
 def _stored_term(term: Term, reading: Options, data: Any, options: Options, pooled: bool) -> tuple[Term, Source]:

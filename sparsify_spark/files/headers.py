@@ -6,15 +6,20 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
+import pyarrow as pa
+
+from sparsify_spark.errors import InputError, some
 from sparsify_spark.files.formats import LINE_FORMATS
 from sparsify_spark.files.layout import Layout
 from sparsify_spark.files.listing import DataFile
 from sparsify_spark.files.names import has_column, matching
+from sparsify_spark.files.numbers import could_be_numbers
 from sparsify_spark.files.parts import Wanted
 from sparsify_spark.files.readers import OPENERS
 from sparsify_spark.files.readers.dialect import DELIMITERS, MAX_TITLE_ROWS, Row, ragged_rows
 from sparsify_spark.files.readers.workbook import sheets_of
 from sparsify_spark.files.text import LOOKS_AT_ONCE, heads
+from sparsify_spark.progress import warn
 
 
 def names_in_files(files: Sequence[DataFile], kind: str, layout: Layout, patterns: Sequence[str] = ()) -> list[str]:
@@ -28,11 +33,25 @@ def names_in_files(files: Sequence[DataFile], kind: str, layout: Layout, pattern
     else:
         with ThreadPoolExecutor(LOOKS_AT_ONCE) as pool:
             found = list(pool.map(lambda part: tuple(part.column_names()), OPENERS[kind](files, layout, Wanted())))
+    if kind in ("csv", "xlsx") and "*" in patterns:
+        for file, header in zip(files, found, strict=True):
+            _check_is_header(file, header)
     names = list(found[0]) if found else []
     for header in dict.fromkeys(found[1:]):
         known = set(names)
         names += [name for name in header if name not in known and not has_column(found[0], name)]
     return names
+
+
+def _check_is_header(file: DataFile, names: Row) -> None:
+    """A matrix is often saved without a header, and '*' would take its first row for one."""
+    if not names or not could_be_numbers(pa.array(names, pa.string())).all() or "" in names:
+        return
+    remedy = "add a row of names, or give them in --columns"
+    if len(set(names)) < len(names) or not all(map(str.isdecimal, names)):
+        raise InputError(f"{file} starts with the numbers {some(names)}, and no header. To read it, {remedy}.")
+    if int(names[0]) > 1 or list(map(int, names)) != list(range(int(names[0]), int(names[0]) + len(names))):
+        warn(f"The first row of {file} was taken for the columns' names: {some(names)}. If it is data, {remedy}.")
 
 
 def _of_text(text: str, layout: Layout, patterns: Sequence[str]) -> Row:

@@ -94,6 +94,7 @@ class Part(ABC):
     file: DataFile | None
     style: Style = Style()
     declared: int = 0  # the file says that the elements 1 to this exist
+    declared_sources: int = 0  # the file says that it has so many rows or vertices, with or without entries
 
     words: ClassVar[bool] = False  # the format divides its lists by spaces, unless something else does
 

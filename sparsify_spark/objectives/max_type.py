@@ -8,6 +8,8 @@ from sparsify_spark.arrays import Array
 from sparsify_spark.objectives.block import Block, SparseBlock
 from sparsify_spark.objectives.family import Running
 
+_SUM_ROUNDING = 1e-14
+
 
 @dataclass(frozen=True)
 class FacilityLocation(Running):
@@ -36,6 +38,14 @@ class FacilityLocation(Running):
         return block.record_max(block.values)
 
 
+def reaches(values: Array, threshold: float) -> Array:
+    """At least the threshold, as the user reads the numbers: 0.7 in float32 reaches 0.7, and 0.7 + 0.1 reaches 0.8."""
+    reached = values >= threshold - abs(threshold) * _SUM_ROUNDING
+    with np.errstate(over="ignore"):
+        single = np.float32(threshold)
+    return reached | (values == float(single)) if float(str(single)) == threshold else reached
+
+
 @dataclass(frozen=True)
 class Coverage(FacilityLocation):
     """Facility location where every value is 0 or 1."""
@@ -49,7 +59,7 @@ class Coverage(FacilityLocation):
         return self.threshold
 
     def from_values(self, values: Array) -> Array:
-        return (values > 0 if self.threshold is None else values >= self.threshold).astype(float)
+        return (values > 0 if self.threshold is None else reaches(values, self.threshold)).astype(float)
 
     def from_distances(self, block: Block, distances: Array, radius: float | None) -> Array:
         assert radius is not None

@@ -63,6 +63,7 @@ def first_pass(
     unreachable = note_unreachable(found)
     for dataset, figures in zip(inputs, found, strict=True):
         _note_repeats(dataset.term, figures)
+        _note_empty_sources(dataset, figures)
     labels = set().union(*(figures.labels for figures in found), *(dataset.declared for dataset in inputs))
     lacking = any(map(_lacks_distances, inputs, found))
     everyone_first = lacking and len(inputs) == 1 and not bonus
@@ -90,6 +91,8 @@ def first_pass(
         warn("In a mixture, a missing distance counts as the record's largest. Give --radius for a fixed cut-off.")
     elif len(inputs) == 1 and not (bonus or dropped) and _may_lack_distances(inputs[0].term):
         summary = replace(summary, reach=_reach(found[0]))
+    if len(ground) == 1 and not summary.useful and inputs[0].term.is_p_median:
+        raise InputError(f"{ground.labels[0]!r} is the only candidate, so there is nothing to choose. Give more.")
     if not summary.useful:
         raise InputError(
             f"None of the {summary.records:,} records has both a weight and a value, so every set is worth 0. "
@@ -120,6 +123,13 @@ def _note_repeats(term: Term, figures: Figures) -> None:
             f"Repeats of a record's element that were dropped: {dropped:,}. The largest value counted. Give --repeats "
             "sum to add them up, or --repeats max to confirm this."
         )
+
+
+def _note_empty_sources(dataset: Dataset, figures: Figures) -> None:
+    declared = max((part.declared_sources for part in dataset.parts), default=0)
+    absent = declared - round(figures.sum("records"))
+    if absent > 0 and dataset.term.shape.id == ("source",) and not dataset.source.where:
+        warn(f"Of the {declared:,} rows in the header, {absent:,} have no entry. They are no records, and in no share.")
 
 
 def _reach(figures: Figures) -> Reach:

@@ -94,9 +94,8 @@ def _scattered(cells: Cells, name: str, widths: Array, numbers: Array, fits: Arr
     points = np.zeros((len(widths), dimensions), numbers.dtype)
     kept = np.repeat(fits, widths)
     if is_vector(cells[name].type):
-        points[np.repeat(np.arange(len(widths)), widths)[kept], to_numpy(cells.entries(name).keys)[kept]] = numbers[
-            kept
-        ]
+        rows, axes = np.repeat(np.arange(len(widths)), widths), to_numpy(cells.entries(name).keys)
+        points[rows[kept], axes[kept]] = numbers[kept]
     else:
         points[fits] = numbers[kept].reshape(-1, dimensions)
     return points

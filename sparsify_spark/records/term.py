@@ -25,9 +25,8 @@ from sparsify_spark.records.numbering import UNKNOWN, Numbering
 from sparsify_spark.records.shape import Shape
 from sparsify_spark.records.wide import MAX_COLUMNS, chosen_columns
 
-_CACHED_ENTRIES = (
-    300_000  # a smaller dense block fits a nearer cache, but its short steps make threads wait for one another
-)
+# A smaller dense block fits a nearer cache, but its short steps make threads wait for one another.
+_CACHED_ENTRIES = 300_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ from sparsify_spark.errors import InputError, some
 from sparsify_spark.files.names import MISSING, matching, plain
 from sparsify_spark.files.numbers import Mark, parse_numbers
 from sparsify_spark.files.parts import WIDE
+from sparsify_spark.objectives.max_type import reaches
 from sparsify_spark.progress import warn
 from sparsify_spark.records.cells import Cells, Range
 
@@ -131,7 +132,7 @@ class Wide:
         bad = self.allowed.excludes(numbers) & ~blank
         for place in np.unique(places[bad]).tolist():
             self._note(cells, self.names[place], indicator(rows[bad & (places == place)], cells.rows.count))
-        return ~(blank | bad) & (True if self.threshold is None else numbers >= self.threshold)
+        return ~(blank | bad) & (True if self.threshold is None else reaches(numbers, self.threshold))
 
     def _note(self, cells: Cells, name: str, bad: Array) -> None:
         if self.distances:

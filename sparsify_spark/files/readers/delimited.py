@@ -24,6 +24,7 @@ from sparsify_spark.files.readers.quotes import Quoting, escapes_quotes
 from sparsify_spark.files.text import Text, heads
 
 _SNIFFED_ROWS = 1000
+_TELLING_COLUMNS = 32
 _STAND_IN = "\x1f"  # for a delimiter outside ASCII, which Arrow does not take
 _MULTILINE = "If quoted fields hold line breaks, pass --multiline."
 
@@ -51,6 +52,7 @@ def _sniffed(file: DataFile, head: Text, layout: Layout, wanted: Wanted) -> Deli
         passed_over=(*grid.titles, *([] if layout.columns else [grid.header])),
         backslash=quoting.backslash,
         multiline=layout.multiline or breaks,
+        blanks_count=len(wanted.wide) == len(grid.header) and not grid.titles,
     )
 
 
@@ -60,6 +62,7 @@ class Delimited(TextPart):
     passed_over: tuple[Row, ...]  # the titles and the header, which stand again where files were joined
     backslash: bool
     multiline: bool
+    blanks_count: bool  # all its columns are elements, so a row of blanks is a record that has none
 
     @property
     def linewise(self) -> bool:
@@ -170,14 +173,18 @@ class Delimited(TextPart):
 
     def _is_filler(self, cells: dict[int, pa.Array]) -> Array:
         """The rows that are blank, or repeat a title or the header, as far as these columns show."""
-        rows = [row + ("",) * len(self.header) for row in ((), *self.passed_over)]
-        return np.logical_or.reduce([_all_among(cells, {at: [row[at]] for at in cells}) for row in rows])
+        filler = np.zeros(len(next(iter(cells.values()))), dtype=bool)
+        for row in self.passed_over if self.blanks_count else ((), *self.passed_over):
+            padded = row + ("",) * len(self.header)
+            filler |= _all_among(cells, {at: [padded[at]] for at in cells})
+        return filler
 
     def _has_names(self, cells: dict[int, pa.Array]) -> Array:
         """The rows that may be the header again, spelled or ordered otherwise. Names like x and y may well be data."""
         telling = self.passed_over and len(self.header) > 1 and max(map(len, self.header)) > 2
         spellings = {spell(name) for name in self.header for spell in (str, str.lower, str.upper, str.title)}
-        return _all_among(cells, dict.fromkeys(cells, list(spellings) if telling else []))
+        first = dict(islice(cells.items(), _TELLING_COLUMNS))
+        return _all_among(first, dict.fromkeys(first, list(spellings) if telling else []))
 
     def _is_title(self, line: str) -> bool:
         def filled(row: Row) -> list[str]:

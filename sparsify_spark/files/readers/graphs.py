@@ -98,7 +98,15 @@ def open_metis(files: Sequence[DataFile], layout: Layout, wanted: Wanted) -> lis
         check_count(header.vertices if wanted.graph else 0)
         if header.leading:
             warn(f"The vertex weights in {file} are not used.")
-        parts.append(Metis(file=file, encoding=head.encoding, header=header, declared=header.vertices * wanted.graph))
+        parts.append(
+            Metis(
+                file=file,
+                encoding=head.encoding,
+                header=header,
+                declared=header.vertices * wanted.graph,
+                declared_sources=header.vertices,
+            )
+        )
     return parts
 
 
@@ -138,9 +146,8 @@ class Metis(_Counted):
             [first + np.repeat(np.arange(len(lines)), widths)[neighbours], _indices(words.take(neighbours))]
         )
         odd = (widths > 0) & ((widths < header.leading) | ((widths - header.leading) % header.step > 0))
-        odd[ends[0][(ends[1] < 1) | (ends.max(axis=0, initial=0) > header.vertices) | (ends[0] == ends[1])] - first] = (
-            True
-        )
+        stray = (ends[1] < 1) | (ends.max(axis=0, initial=0) > header.vertices) | (ends[0] == ends[1])
+        odd[ends[0][stray] - first] = True
         if odd.any():
             raise self._unfit(f"the line '{lines[int(odd.argmax())].as_py()[:60]}' does not fit its header")
         return ends, words.take(neighbours + 1) if header.step == 2 else pa.repeat("1", len(neighbours))
@@ -199,6 +206,7 @@ def _matrix_market(file: DataFile, head: Text, wanted: Wanted) -> MatrixMarket:
         file=file,
         encoding=head.encoding,
         declared=rows * wanted.graph,
+        declared_sources=rows,
         shape=(rows, columns),
         entries=entries[0] if entries else rows * (rows + 1) // 2 if symmetric else rows * columns,
         dense=dense,

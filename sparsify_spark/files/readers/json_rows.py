@@ -70,8 +70,7 @@ class Json(TextPart):
     def column_names(self) -> list[str]:
         """A row may leave out a key, so this reads them all."""
         found = self._objects(decoded(self.file, self.file.blocks(), self.encoding))
-        keys = dict.fromkeys(key for objects, _ in found for row in self._flat(objects) for key in row)
-        return list({plain(key): key for key in reversed(keys)}.values())[::-1]
+        return list(dict.fromkeys(key for objects, _ in found for row in self._flat(objects) for key in row))
 
     def _flat(self, objects: list[dict[str, Any]]) -> list[dict[str, Any]]:
         source = str(self)
@@ -141,9 +140,9 @@ class Json(TextPart):
         keys = defaultdict(list)
         for key in {key for row in objects for key in row}:
             keys[plain(key)].append(key)
-        required = set(wanted.required)
+        required, elements = set(wanted.required), set(wanted.wide)
         for name in wanted.columns:
-            spellings = keys[plain(name)]
+            spellings = [key for key in keys[plain(name)] if key == name or key not in elements]
             if len(spellings) > 1:
                 cells = [self._cell(row, spellings, name) for row in objects]
             else:
