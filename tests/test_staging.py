@@ -88,7 +88,8 @@ def test_tasks_read_parquet_themselves_under_a_condition_on_folders(spark, tmp_p
         pq.write_table(pa.table({"id": ids, "items": [[day]] * day}), folder / "part.parquet")
     for where, path in {
         "day >= date'2026-05-02' and store < 9": "direct",
-        "store = 2 and id is not null": "staged",
+        "store < 9 and id like '2-%'": "staged",
+        "store < 9 and input_file_name() like '%05-02%'": "staged",
     }.items():
         result = ss.run(tmp_path, where=where, **JOB)
         assert (result.data_path, result.records, result.selected) == (path, 2, [2])

@@ -76,7 +76,7 @@ class Thresholds:
         Each such gap carries its element's share of x in its lowest bits, and one plain sort orders both.
         """
         best, gaps = values.max(axis=0), np.empty(values.shape, np.float32)
-        unit = best.max() or 1.0
+        unit = 2.0 ** np.frexp(best.max())[1]  # a power of two, so that no record's rounding depends on the others
         np.multiply(best - values, 1 / unit, out=gaps, casting="same_kind")
         packed = gaps.view(np.int32)
         packed &= ~_SHARE_BITS

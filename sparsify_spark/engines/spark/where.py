@@ -25,6 +25,7 @@ from sparsify_spark.progress import warn
 from sparsify_spark.records.conditions import as_type, common_type, comparable
 from sparsify_spark.records.reading import NOTES, Reading
 
+_BY_ROW = re.compile(r"(?i)\b(rand\w*|uniform|uuid|shuffle|input_file\w*|monotonically\w*|spark_partition_id)\s*\(")
 _TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`((?:[^`]|``)+)`|(\w+)(\s*\()?""", re.DOTALL)
 _KEYWORDS = {"and", "or", "not", "is", "null", "in", "like", "between", "true", "false"}
 
@@ -55,7 +56,7 @@ def pruned(spark: SparkSession, source: Source) -> Source:
     """If the folders' names settle the condition, the files that meet it, and no condition."""
     keys = [key for key in source.files[0].partitions if has_column(names_in(source.where), key)]
     regular = all(set(keys) <= set(file.partitions) for file in source.files)
-    if not keys or not regular or re.search(r"(?i)\b(rand\w*|uuid)\s*\(", str(source.where)):
+    if not keys or not regular or _BY_ROW.search(str(source.where)):
         return source
     texts = {key: pa.array([file.partitions[key] for file in source.files], pa.string()) for key in keys}
     rows = Rows(texts, len(source.files), style=Style(typed=False))
@@ -69,7 +70,7 @@ def pruned(spark: SparkSession, source: Source) -> Source:
     parsed = F.from_json(F.lit(listed), f"array<struct<number long, {schema}>>")  # this starts no Python worker
     frame = spark.range(1, numPartitions=1).select(F.inline(parsed)).toDF("__sparsify_number", *keys)
     try:
-        frame = filtered(frame, source.where)
+        frame = filtered(frame.alias("folders"), source.where)  # without the alias, `id` would be the range's
     except InputError:
         return source
     try:
