@@ -43,7 +43,8 @@ def text_bytes(cells: pa.Array) -> tuple[Array, Array]:
 def holds(cells: pa.Array, characters: str) -> bool:
     """Whether some string may have one of the characters. It is far quicker than any pattern, and so guards them."""
     data = text_bytes(cells)[1].tobytes()
-    return any(character.encode() in data for character in characters)
+    spellings = (character.encode() for character in characters)
+    return any(spelling[:1] in data and spelling in data for spelling in spellings)  # one byte is found far sooner
 
 
 def is_list(kind: pa.DataType) -> bool:

@@ -209,9 +209,7 @@ class EngineOptions(TypedDict, total=False):
     engine: Annotated[
         str, Option("NAME", "auto takes arrow, with no Java, for local files unless Spark is set up", _ENGINES)
     ]
-    scratch: Annotated[
-        Any, Option("DIR", "where Spark may stage a table or a DataFrame while the job lasts", path=True)
-    ]
+    scratch: Annotated[Any, Option("DIR", "where the rows may be staged while the job lasts", path=True)]
 
 
 class SolverOptions(TypedDict, total=False):

@@ -12,7 +12,7 @@ from instances import assert_same_sample
 from pyarrow import csv, fs
 from services import LOOPBACK, free_port, listening, running, wait_for
 
-from sparsify_spark.engines.spark import staging
+from sparsify_spark.engines.stage import Stage, copied, read_staged
 from sparsify_spark.files.location import Location
 
 pytestmark = [pytest.mark.slow, pytest.mark.s3]
@@ -52,16 +52,11 @@ def test_tasks_read_an_input_from_the_store(bucket, tmp_path, engine_name):
     assert_same_sample(there, here)
 
 
-def test_a_stage_in_the_store(bucket, monkeypatch):
-    stage, batches = (
-        staging.Stage(Location.of("s3://bucket/scratch")),
-        [pa.record_batch({"id": ids}) for ids in ([1], ["a"])],
-    )
-    monkeypatch.setattr(staging.TaskContext, "get", lambda: type("Context", (), {"partitionId": lambda: 0}))
-    assert list(stage.filling(iter)(batches)) == batches
+def test_a_stage_in_the_store(bucket):
+    stage, batches = Stage(Location.of("s3://bucket/scratch")), [pa.record_batch({"id": ids}) for ids in ([1], ["a"])]
+    assert list(copied(stage.folder, 0, batches)) == batches
     assert stage.seal()
-    _, read = stage.feed(type("Spark", (), {"range": lambda *_, **__: None}))
-    assert list(read([pa.record_batch({"id": [0]})])) == batches
+    assert list(read_staged(*stage.files)) == batches
     stage.close()
     assert not any(info.is_file for info in bucket.get_file_info(fs.FileSelector("bucket", recursive=True)))
 

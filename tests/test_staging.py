@@ -11,7 +11,8 @@ from instances import assert_same_sample
 from pyspark.sql import functions as F
 
 import sparsify_spark as ss
-from sparsify_spark.engines.spark import splits, staging
+from sparsify_spark.engines import arrow, stage
+from sparsify_spark.engines.spark import splits
 from sparsify_spark.files.location import Location
 
 JOB = {"objective": "coverage", "id": "id", "items": "items", "k": 2, "kappa": 20}
@@ -53,26 +54,33 @@ def test_a_bad_row_leaves_nothing_staged(spark, tmp_path):
     assert os.listdir(tmp_path) == []
 
 
-def test_a_full_disk_only_spoils_the_stage(tmp_path, monkeypatch):
-    stage, batch = staging.Stage(Location.of(tmp_path)), pa.RecordBatch.from_pydict({"id": [1]})
-    monkeypatch.setattr(staging.TaskContext, "get", lambda: type("Context", (), {"partitionId": lambda: 0}))
-    assert list(stage.filling(iter)([batch])) == [batch]
-    assert stage.seal()
-    monkeypatch.setattr(staging, "_LEAST_FREE_BYTES", 10**30)
-    assert list(stage.filling(iter)([batch, batch])) == [batch, batch]
-    assert not stage.seal()
-    stage.close()
+@pytest.mark.parametrize(("least_free", "way"), [(0, "staged"), (10**30, "direct")])
+@pytest.mark.parametrize("ids", ["id", None])
+def test_large_text_files_are_parsed_once_unless_the_disk_is_full(tmp_path, monkeypatch, least_free, way, ids):
+    for part in range(2):
+        rows = "".join(f"{part}-{at},{at % 7};{at % 3},{'?' if at == 5 else 2}\n" for at in range(1500))
+        (tmp_path / f"{part}.csv").write_text(f"id,items,w\n{rows}")
+    job = JOB | {"id": ids, "weight": "w", "skip_bad_rows": True, "scratch": tmp_path / "_scratch"}
+    held = ss.run(tmp_path, engine="arrow", **job)
+    monkeypatch.setattr(arrow, "_SMALL_INPUT_BYTES", 0)
+    monkeypatch.setattr(stage, "_LEAST_FREE_BYTES", least_free)
+    result = ss.run(tmp_path, engine="arrow", **job)
+    assert (result.data_path, result.records, result.skipped_rows) == (way, 2998, 2)
+    assert (result.selected, result.value, result.estimate) == (held.selected, held.value, pytest.approx(held.estimate))
+    with pytest.raises(ss.InputError, match="'w' has '\\?'"):
+        ss.run(tmp_path, engine="arrow", **job | {"skip_bad_rows": False})
+    assert sorted(os.listdir(tmp_path)) == ["0.csv", "1.csv"]
 
 
 def test_the_next_job_clears_a_killed_ones_stage_and_no_live_one(tmp_path):
-    imports = "from sparsify_spark.engines.spark.staging import Stage, Location; import os, sys"
+    imports = "from sparsify_spark.engines.stage import Stage, Location; import os, sys"
     subprocess.run(
         [sys.executable, "-c", f"{imports}; Stage(Location.of(sys.argv[1])); os._exit(0)", tmp_path], check=True
     )
-    (dead,), live = os.listdir(tmp_path), staging.Stage(Location.of(tmp_path))
+    (dead,), live = os.listdir(tmp_path), stage.Stage(Location.of(tmp_path))
     for sign in tmp_path.glob("*/alive"):
         os.utime(sign, (1, 1))
-    later = staging.Stage(Location.of(tmp_path))
+    later = stage.Stage(Location.of(tmp_path))
     assert len(set(os.listdir(tmp_path)) - {dead}) == len(os.listdir(tmp_path)) == 2
     live.close()
     later.close()

@@ -31,7 +31,7 @@ class Engine:
             if not reason:
                 try:
                     with step("Pass 1: opening the input"):
-                        return ArrowDataset(term, source)
+                        return ArrowDataset(term, source, self.staging)
                 except TooLargeError:
                     reason = "this long table is too large to group in memory"
             say = warn if self.name == "arrow" else log.info

@@ -187,6 +187,12 @@ class SparseBlock(Block):
             return self.weights @ self.matrix(entries)
         return np.bincount(self.elements, self._weighted(entries), self.n).astype(float, copy=False)
 
+    def spread(self, amounts: Array) -> Array:
+        """`element_sums` of the values, each times its record's amount."""
+        if len(self.values) > _MANY:
+            return (self.weights * amounts) @ self.matrix()
+        return self.element_sums(self.by_record(amounts) * self.values)
+
     def add_into(self, sums: Array, entries: Array) -> None:
         if self.n < len(entries):
             sums[: self.n] += self.element_sums(entries)

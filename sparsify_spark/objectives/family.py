@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sparsify_spark.arrays import Array
-from sparsify_spark.objectives.block import Block
+from sparsify_spark.objectives.block import Block, SparseBlock
 
 
 @dataclass(frozen=True)
@@ -140,7 +140,10 @@ class _RunningTracker(Tracker):
         return float(self._family.gain(self._state[..., records], values) @ self._block.weights[records])
 
     def gains(self) -> Array:
-        return self._block.element_sums(self._family.gains_at(self._block, self._state))
+        block = self._block
+        if isinstance(block, SparseBlock) and block.is_plain:  # all of a record's entries gain alike
+            return block.spread(self._family.gain(self._state, np.ones(len(block))))
+        return block.element_sums(self._family.gains_at(block, self._state))
 
 
 def largest_sum(block: Block, entries: Array, count: int | None) -> Array:

@@ -14,16 +14,13 @@ from sparsify_spark.engines.dataset import Dataset, Vectors
 from sparsify_spark.objectives.block import Block
 from sparsify_spark.objectives.family import Family
 from sparsify_spark.pipeline import compiled
-from sparsify_spark.pipeline.passes import Shortcut, check_not_empty, count_skipped, reduce_blocks
-from sparsify_spark.pipeline.serving import NOBODY, Serving, means_so_far, ranks_of
+from sparsify_spark.pipeline.passes import check_not_empty, count_skipped, reduce_blocks
+from sparsify_spark.pipeline.serving import BY_MEMBER, NOBODY, Serving, by_member, means_so_far, ranks_of
 from sparsify_spark.pipeline.tally import Figures, Tally
 from sparsify_spark.pipeline.totals import count_unreachable, note_unreachable
 from sparsify_spark.records.numbering import Numbering
-from sparsify_spark.records.term import Term
-from sparsify_spark.solve.bounds import Bound, Thresholds
+from sparsify_spark.solve.bounds import Bound
 from sparsify_spark.sparsifier.summary import Summary
-
-_BY_MEMBER = ("served", "alone", "served_distance", "step_weight", "step_distance")
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,21 +88,21 @@ class _Inspector:
 
 def _add_serving(serving: Serving, weights: Array, ranks: Array, index: int, tally: Tally) -> None:
     places, count = serving.places - NOBODY, int(ranks.max())
-    table = tally.table(f"members{index}", len(_BY_MEMBER) * count).reshape(len(_BY_MEMBER), count)
+    table = by_member(tally, index, count)
 
-    def by_member(amounts: Array) -> Array:
+    def summed(amounts: Array) -> Array:
         return np.bincount(places, amounts, count + 1)[1:]
 
-    table[0] += by_member(weights)
+    table[0] += summed(weights)
     if (alone := serving.reaching == 1).any():
-        table[1] += by_member(weights * alone)
+        table[1] += summed(weights * alone)
     if serving.distances is not None:
         reached = np.isfinite(serving.distances)
         trips = np.where(reached, serving.distances, 0.0) * weights
         tally.add(f"distance{index}", trips.sum())
         tally.add(f"missed{index}", weights @ ~reached)
         tally.add(f"unreached{index}", len(reached) - np.count_nonzero(reached))
-        table[2] += by_member(trips)
+        table[2] += summed(trips)
         tally.add(f"reached{index}", weights @ reached)
         if serving.steps:
             table[3:] += serving.steps
@@ -118,22 +115,16 @@ def measure(
     ground, ranks = summary.ground, [ranks_of(members, len(summary.ground)) for members in sets]
     dropped = summary.dropped if as_built else None
     anew = ground.partial and not as_built
-    slopes, figures = tuple(f"slopes{at}" for at in range(len(bounds))), 1000 + sum(map(len, sets)) * len(_BY_MEMBER)
+    slopes, figures = tuple(f"slopes{at}" for at in range(len(bounds))), 1000 + sum(map(len, sets)) * len(BY_MEMBER)
     vectors = Vectors(("total",), most=1) if anew else Vectors(slopes, most=elements.MAX_ELEMENTS + 1)
     vectors = replace(vectors, figures=figures + (len(bounds) + 1) * len(ground))
     found: list[Figures] = []
     for dataset in inputs:
         term = dataset.term
         inspector = _Inspector(term.family, ranks, bounds, term.radius, not found and term.family.monotone, anew)
+        shortcut = None if anew else compiled.for_certificate(term, summary, sets, bounds)
         found.append(
-            reduce_blocks(
-                dataset,
-                inspector,
-                ground,
-                closed=bool(dropped),
-                vectors=vectors,
-                shortcut=_shortcut(term, summary, sets, bounds),
-            )
+            reduce_blocks(dataset, inspector, ground, closed=bool(dropped), vectors=vectors, shortcut=shortcut)
         )
     skipped, unreachable = count_skipped(found), dropped.unreachable if dropped else note_unreachable(found)
     check_not_empty(found)
@@ -170,17 +161,8 @@ def measure(
     )
 
 
-def _shortcut(term: Term, summary: Summary, sets: Sequence[list[int]], bounds: Sequence[Bound]) -> Shortcut | None:
-    candidates = term.candidates
-    if len(sets) != 1 or not sets[0] or len(bounds) != 1 or not isinstance(bounds[0], Thresholds):
-        return None
-    if not candidates or candidates.ground.labels != summary.ground.labels or not compiled.pays(term, summary.records):
-        return None
-    return compiled.Certificate(candidates, sets[0], bounds[0])
-
-
 def _worth(members: list[int], value: float, figures: Figures, index: int, distances: bool) -> Worth:
-    table = figures.table(f"members{index}", len(_BY_MEMBER) * len(members)).reshape(len(_BY_MEMBER), len(members))
+    table = figures.table(f"members{index}", len(BY_MEMBER) * len(members)).reshape(len(BY_MEMBER), len(members))
     served, alone, trips, step_weight, step_distance = table
     weight, reached = figures.sum("weight") or 1.0, figures.sum(f"reached{index}")
     mean = figures.sum(f"distance{index}") / reached if reached else None

@@ -1,6 +1,6 @@
-"""The two heavy passes of a p-median on points, compiled by Numba. Importing this needs the extra `fast`.
+"""The first and last pass of a p-median on points and of coverage, compiled by Numba. This needs the extra `fast`.
 
-They work on a tile of records at a time, with the records innermost, so that every loop runs on vectors.
+Those for points work on a tile of records at a time, with the records innermost, so that every loop runs on vectors.
 """
 
 import numpy as np
@@ -112,3 +112,49 @@ def certificate(
             trips[0, owners[at]] += own[at]
             trips[1, owners[at]] += own[at] * near[at]
     return sums, slopes, trips
+
+
+@_compiled
+def cover_totals(offsets: Array, elements: Array, weights: Array, n: int, sums: Array) -> Array:
+    """Add to F({j}) for each element, and give each record's count of distinct ones. A negative element is left out."""
+    widths, last_in = np.zeros(len(weights), np.int64), np.full(n, -1, np.int32)
+    for record in range(len(weights)):
+        weight, width = weights[record], 0
+        for at in range(offsets[record], offsets[record + 1]):
+            element = elements[at]
+            if element >= 0:
+                new = last_in[element] != record
+                last_in[element] = record
+                sums[element] += weight * new
+                width += new
+        widths[record] = width
+    return widths
+
+
+@_compiled
+def cover_certificate(
+    offsets: Array, elements: Array, weights: Array, ranks: Array, x: Array, band: float, slopes: Array, shares: Array
+) -> tuple[int, float, float]:
+    """The count of entries, F(E) and the bound's constant. It adds to the slopes, and to two rows of `shares`: the
+    weight that the member of each rank serves, and that it alone reaches. Rank 0 is for no member."""
+    last_in, own = np.full(len(x), -1, np.int32), np.empty(len(elements) + 1, np.int32)
+    entries, whole, constant, nobody = 0, 0.0, 0.0, shares.shape[1]
+    for record in range(len(weights)):
+        weight, width, reaching, earliest, total = weights[record], 0, 0, nobody, 0.0
+        for at in range(offsets[record], offsets[record + 1]):
+            element = elements[at]
+            if element >= 0:
+                new, rank = last_in[element] != record, ranks[element]
+                last_in[element], own[width] = record, element
+                width += new
+                total += x[element] * new
+                reaching += new & (rank > 0)
+                earliest = min(earliest, rank if rank else nobody)
+        threshold, rank = min(max(total / band + (0.5 - 1 / band), 0.0), 1.0), earliest if reaching else 0
+        if threshold < 1:
+            for at in range(width):
+                slopes[own[at]] += weight * (1 - threshold)
+        shares[0, rank] += weight
+        shares[1, rank] += weight * (reaching == 1)
+        entries, whole, constant = entries + width, whole + weight * (width > 0), constant + weight * threshold
+    return entries, whole, constant

@@ -64,12 +64,11 @@ def _tallied(
 ) -> Iterator[pa.RecordBatch]:
     tally = Tally(Numbering(known, closed=closed, gaps=True), vectors)
     for batch in stream:
-        if shortcut and shortcut(batch, tally):
-            continue
         if "elements" in batch.schema.names:
             tally.add("listed", len(batch["elements"].flatten()))
-        for _, block in term.blocks(batch, tally.numbering):
-            visit(block, tally)
+        if not (shortcut and shortcut(batch, tally)):
+            for _, block in term.blocks(batch, tally.numbering):
+                visit(block, tally)
         if tally.numbering.crowded:
             yield from tally.batches()
             tally = Tally(Numbering(known), vectors)

@@ -10,8 +10,10 @@ import numpy as np
 from sparsify_spark.arrays import Array, padded
 from sparsify_spark.objectives.block import Block, DenseBlock, SparseBlock
 from sparsify_spark.objectives.nearby import NearbyBlock
+from sparsify_spark.pipeline.tally import Tally
 
 NOBODY = -1
+BY_MEMBER = ("served", "alone", "served_distance", "step_weight", "step_distance")
 _MOST_POWERS = 500  # of 4, that a double holds
 
 
@@ -20,6 +22,11 @@ def ranks_of(members: Sequence[int], n: int) -> Array:
     ranks = np.zeros(n, dtype=np.intp)
     ranks[list(members)] = np.arange(1, len(members) + 1)
     return ranks
+
+
+def by_member(tally: Tally, index: int, count: int) -> Array:
+    """The table of one set, with the rows BY_MEMBER."""
+    return tally.table(f"members{index}", len(BY_MEMBER) * count).reshape(len(BY_MEMBER), count)
 
 
 def within_reach(block: Block, radius: float | None) -> Array:

@@ -35,10 +35,13 @@ class Tally:
         if np.ndim(figure):
             self.vector(name)[: len(figure)] += figure
         else:
-            self._numbers[name] = self._numbers.get(name, 0.0) + float(figure)
+            self._numbers[name] = self.number(name) + float(figure)
 
     def top(self, name: str, number: Any) -> None:
-        self._numbers[name] = max(self._numbers.get(name, 0.0), float(number))
+        self._numbers[name] = max(self.number(name), float(number))
+
+    def number(self, name: str) -> float:
+        return self._numbers.get(name, 0.0)
 
     def add_entries(self, name: str, block: Block, entries: Array) -> None:
         """Like `add` of the block's `element_sums`, at a cost that does not grow with the number of elements."""

@@ -27,7 +27,6 @@ from sparsify_spark.records.reading import Note
 from sparsify_spark.records.term import Term
 from sparsify_spark.sparsifier.summary import Dropped, Reach, Summary
 
-_ROW_BYTES = 24  # of a point in a file, at a guess
 _FINE = 1024  # where weights are not whole, so small a part of the lightest still outweighs any distance
 
 
@@ -152,10 +151,8 @@ def _reduced(dataset: Dataset, only: GroundSet | None = None) -> Figures:
     if only:
         return reduce_blocks(dataset, visit, only, closed=True)
     sums = ("total", "reach") if _may_lack_distances(dataset.term) else ("total",)
-    vectors, candidates, shortcut = Vectors(sums, ("peak",), elements.MAX_ELEMENTS + 1), dataset.term.candidates, None
-    if candidates and compiled.pays(dataset.term, sum(part.size for part in dataset.parts) / _ROW_BYTES):
-        shortcut = compiled.Totals(candidates)
-    return reduce_blocks(dataset, visit, vectors=vectors, shortcut=shortcut)
+    vectors = Vectors(sums, ("peak",), elements.MAX_ELEMENTS + 1)
+    return reduce_blocks(dataset, visit, vectors=vectors, shortcut=compiled.for_totals(dataset))
 
 
 def _the_largest(

@@ -30,6 +30,7 @@ class Numbering:
         self._table[numbers] = np.flatnonzero(small) + 1
         self._texts, self._text_positions = known.filter(pa.array(~small)), np.flatnonzero(~small)
         self._known_texts = len(self._texts)
+        self._fixed: tuple[pa.Array, Array] | None = None
 
     def __len__(self) -> int:
         return self._count
@@ -50,6 +51,12 @@ class Numbering:
         positions[small] = self._of_numbers(numbers)
         positions[~small] = self._of_texts(encoded.dictionary.filter(pa.array(~small)).cast(pa.string()))
         return positions.take(to_numpy(encoded.indices))
+
+    def fixed_positions(self, labels: pa.Array) -> Array:
+        """For labels that every batch shares."""
+        if self._fixed is None or self._fixed[0] is not labels:
+            self._fixed = labels, self.positions(labels)
+        return self._fixed[1]
 
     def others(self) -> list[tuple[pa.Array, Array]]:
         """The labels that were not known, as integers and as texts, each with their positions."""

@@ -109,7 +109,7 @@ class Term:
         weights = weights_of(batch)
         caps = to_numpy(batch["cap"]) if "cap" in names else None
         if self.candidates:
-            places = numbering.positions(self.candidates.ground.array)
+            places = numbering.fixed_positions(self.candidates.ground.array)
             yield from self.point_blocks(points_of(batch), weights, caps, places, len(numbering))
         elif len(batch) and numbering.closed and (self.shape.has_distances or not self.family.ignores_the_unchosen):
             block = self._list_block(batch, weights, caps, Numbering(numbering.known))
@@ -137,7 +137,7 @@ class Term:
         lists = batch["elements"]
         widths = np.diff(to_numpy(lists.offsets))
         if self.shape.wide:
-            elements = numbering.positions(self._columns).take(to_numpy(lists.flatten()))
+            elements = numbering.fixed_positions(self._columns).take(to_numpy(lists.flatten()))
         else:
             elements = numbering.positions(lists.flatten())
         given = values_in(batch, widths)

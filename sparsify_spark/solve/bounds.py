@@ -58,7 +58,7 @@ class Thresholds:
     def linear(self, family: Family, block: Block) -> tuple[float, Array]:
         thresholds = self.of(block)
         if isinstance(block, SparseBlock) and block.is_plain:
-            return float(thresholds @ block.weights), (block.weights * (1 - thresholds)) @ block.matrix()
+            return float(thresholds @ block.weights), block.spread(1 - thresholds)
         return _above(block, thresholds)
 
     def of(self, block: Block) -> Array:

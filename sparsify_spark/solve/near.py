@@ -39,10 +39,14 @@ class Near:
 def ranked_value(block: Block, members: Sequence[int], depth: int) -> Array:
     """Each record's value for its best member at depth 1, its second best at depth 2, and so on; 0 if it has fewer."""
     found = np.zeros(len(block))
-    if len(members) >= depth:
-        own = block.only(indicator(members, block.n))
-        for records, index in own.grids():
-            grid = own.values[index]
-            if len(grid) >= depth:
-                found[records] = np.partition(grid, -depth, axis=0)[-depth]
+    if len(members) < depth:
+        return found
+    chosen = indicator(members, block.n)
+    if isinstance(block, SparseBlock) and block.is_plain:
+        return (block.matrix() @ chosen.astype(float) >= depth).astype(float)
+    own = block.only(chosen)
+    for records, index in own.grids():
+        grid = own.values[index]
+        if len(grid) >= depth:
+            found[records] = np.partition(grid, -depth, axis=0)[-depth]
     return found

@@ -26,8 +26,9 @@ from sparsify_spark.engines.spark.paths import listed_by_spark, spark_path
 from sparsify_spark.engines.spark.reducing import figures_schema, least_of, reduced
 from sparsify_spark.engines.spark.session import check_versions
 from sparsify_spark.engines.spark.shipping import PACKETS, Batches, Work, mapped, packets, unpacked, unpacked_batches
-from sparsify_spark.engines.spark.staging import Stage
+from sparsify_spark.engines.spark.staging import filling, open_stage, staged_feed
 from sparsify_spark.engines.spark.where import Condition, filtered, names_in, pruned
+from sparsify_spark.engines.stage import Stage
 from sparsify_spark.errors import InputError, some
 from sparsify_spark.files.formats import COLUMNAR
 from sparsify_spark.files.location import Location
@@ -148,11 +149,11 @@ class SparkDataset(Dataset):
             held = self._grouped() if self._held is None else self._held
             return mapped(held, partial(_run_on_packets, task, reading), schema, family)
         if self._stage and self._stage.files:
-            numbers, read = self._stage.feed(self._spark)
+            numbers, read = staged_feed(self._spark, self._stage)
             return mapped(numbers, partial(_run, task, reading, read), schema, family)
         if stage := self._stage:
             reading = self.reading()
-            copying = [(rows, stage.filling(check)) for rows, check in self._checkable(reading)]
+            copying = [(rows, filling(stage, check)) for rows, check in self._checkable(reading)]
             return union([mapped(rows, partial(_run, task, reading, check), schema, family) for rows, check in copying])
         results = []
         for at, (rows, check) in enumerate(self._checkable(reading)):
@@ -224,7 +225,7 @@ class SparkDataset(Dataset):
             self._held = self._grouped()
             self._cache(self._held)
         elif self._staging.wanted and (self._frames or self._condition):
-            self._stage = Stage.open(self._spark, self._staging)
+            self._stage = open_stage(self._spark, self._staging)
             if not self._stage:
                 checkable, family = self._checkable(self.reading()), self.term.family
                 held = union([mapped(rows, partial(_in_packets, check), PACKETS, family) for rows, check in checkable])

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from sparsify_spark.arrays import Array
-from sparsify_spark.columns import holds, mask_of, text_bytes
+from sparsify_spark.columns import holds, mask_of, text_bytes, to_numpy
 from sparsify_spark.errors import InputError
 from sparsify_spark.files.chunks import MAX_PENDING, lines_of, owned, whole_lines
 from sparsify_spark.files.layout import Layout
@@ -197,12 +197,13 @@ class Delimited(TextPart):
 def _all_among(cells: dict[int, pa.Array], texts: dict[int, Sequence[str]]) -> Array:
     """The rows in which each cell is one of its column's texts."""
     count = len(next(iter(cells.values())))
-    rows = np.arange(count)
+    first = next(iter(cells))
+    lengths = {len(text.encode()) for text in texts[first]}  # which rule out most rows, with no hashing
+    rows = np.flatnonzero(np.isin(to_numpy(pc.binary_length(cells[first])), list(lengths), kind="sort"))
     for at, column in cells.items():
-        column = column if len(rows) == count else column.take(rows)
-        rows = rows[mask_of(pc.is_in(column, pa.array(texts[at], pa.string())))]
         if not len(rows):
             break
+        rows = rows[mask_of(pc.is_in(column.take(rows), pa.array(texts[at], pa.string())))]
     found = np.zeros(count, dtype=bool)
     found[rows] = True
     return found
