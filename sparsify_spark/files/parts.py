@@ -23,7 +23,7 @@ SPLIT_BYTES = (4 << 20, 128 << 20)  # the least and the most
 _SPLITS = 64  # as many as an input gets between those sizes
 ROW_BITS = 33
 WIDE = "*"  # stands for all the columns of a wide table, in a style or in rows
-_BATCH_VALUES = 1 << 18
+_BATCH_VALUES = 1 << 19
 
 
 @dataclass(frozen=True)
@@ -187,7 +187,7 @@ def completed(part: Part, found: Iterable[Rows], wanted: Wanted, position: int =
 
 def batch_rows(rows: int, values: int, columns: int = 1) -> int:
     """How many rows to take at a time, where so many rows hold so many values. Each column has a cost of its own."""
-    return min(max(rows * _BATCH_VALUES * min(columns // 8 + 1, 16) // max(values, 1), 256), 1 << 16)
+    return min(max(rows * _BATCH_VALUES * min(columns // 8 + 1, 16) // max(values, 1), 256), 1 << 17)
 
 
 def splits_of(parts: Sequence[Part]) -> list[Split]:
