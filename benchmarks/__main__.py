@@ -9,6 +9,7 @@ import psutil
 import pyspark
 
 from benchmarks import driver, many, peers, proofs, representatives, scale, stalls, warm, workloads
+from benchmarks.measure import timed
 
 PARTS: dict[str, Callable[[int], None]] = {
     "engines": proofs.engines,
@@ -42,4 +43,7 @@ workloads.use_seed(given.seed)
 memory = psutil.virtual_memory().total / 2**30
 print(f"{psutil.cpu_count()} cores, {memory:.0f} GiB, Python {platform.python_version()}, Spark {pyspark.__version__}")
 for part in given.parts or PARTS:
-    PARTS[part](given.repeats)
+    psutil.cpu_times_percent()
+    seconds, _ = timed(PARTS[part], given.repeats)
+    stolen = getattr(psutil.cpu_times_percent(), "steal", 0.0)
+    print(f"\n`{part}` took {seconds:.0f} s, in which the host kept back {stolen:.0f}% of the cores' time.", flush=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import subprocess
 import tempfile
 import time
@@ -38,11 +39,13 @@ class Process:
     seconds: float
     gigabytes: float  # the peak of the resident memory of the process and all its descendants, summed
     own_gigabytes: float  # the same for the process alone
+    user_seconds: float  # that the cores spent in it, without the kernel's share
     output: str | None  # None if it ran out of memory
 
 
 def whole_process(words: Sequence[object]) -> Process:
     start, peak, own = time.perf_counter(), 0, 0
+    before = os.times().children_user
     with tempfile.TemporaryFile("w+") as output:
         process = psutil.Popen(list(map(str, words)), stdout=output)
         while True:
@@ -57,7 +60,8 @@ def whole_process(words: Sequence[object]) -> Process:
         if code and peak <= _MEMORY_LIMIT and code != -9:
             raise RuntimeError(f"{words} failed with {code}")
         output.seek(0)
-        return Process(time.perf_counter() - start, peak / 1e9, own / 1e9, None if code else output.read())
+        seconds, user_seconds = time.perf_counter() - start, os.times().children_user - before
+        return Process(seconds, peak / 1e9, own / 1e9, user_seconds, None if code else output.read())
 
 
 def show(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -31,7 +31,7 @@ def main(title: str, make: Callable[[int], Workload], repeats: int) -> None:
         rows += [(f"{records:,}", name, *_figures(name, rounds)) for name in rounds[0]]
     show(
         f"{title}, whole process",
-        ["records", "", "seconds", "GB", "× our time", "× our memory", "picks shared"],
+        ["records", "", "seconds", "GB", "× our time", "× our memory", "× our user time", "picks shared"],
         rows,
     )
 
@@ -39,12 +39,13 @@ def main(title: str, make: Callable[[int], Workload], repeats: int) -> None:
 def _figures(name: str, rounds: list[dict[str, Process]]) -> list[object]:
     pairs = [(found[name], found["sparsify-spark"]) for found in rounds]
     if any(run.output is None for run, _ in pairs):
-        return ["out of memory", *[""] * 4]
+        return ["out of memory", *[""] * 5]
     picks = [set(json.loads(str(run.output).splitlines()[-1])["selected"]) for run in pairs[0]]
     return [
         median(run.seconds for run, _ in pairs),
         median(run.gigabytes for run, _ in pairs),
         median(run.seconds / own.seconds for run, own in pairs),
         median(run.gigabytes / own.gigabytes for run, own in pairs),
+        median(run.user_seconds / own.user_seconds for run, own in pairs),
         f"{len(picks[0] & picks[1])} of {len(picks[0])}",
     ]
