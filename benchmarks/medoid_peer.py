@@ -21,4 +21,4 @@ if __name__ == "__main__":
         model = OneBatchPAM(n_medoids=k, distance="euclidean", random_state=0)
         model.fit(points)
         medoids = model.medoid_indices_
-    print(json.dumps({"selected": medoids.tolist(), "seconds": time.perf_counter() - start}))
+    print(json.dumps({"selected": [int(medoid) for medoid in medoids], "seconds": time.perf_counter() - start}))
