@@ -63,7 +63,9 @@ class Index:
         for rows in self._runs(embedded):
             own = embedded[rows]
             pairs = _tree(own).sparse_distance_matrix(self._tree, self._reach, self._norm, output_type="ndarray")
-            matrix = coo_array((pairs["v"], (pairs["i"], places[pairs["j"]])), (len(own), n)).tocsr()
+            matrix = coo_array((pairs["v"], (pairs["i"], places[pairs["j"]])), (len(own), n))
+            matrix.has_canonical_format = True  # no pair repeats, and their order does not matter, so nothing is sorted
+            matrix = matrix.tocsr()
             yield (
                 rows,
                 NearbyBlock(

@@ -13,6 +13,9 @@ from sparsify_spark.columns import to_numpy
 from sparsify_spark.elements import GroundSet
 from sparsify_spark.objectives.block import Block, SparseBlock
 from sparsify_spark.records.term import Term
+from sparsify_spark.threads import in_threads
+
+_MANY_ROWS = 100_000  # to be worth moving on all the cores
 
 SCHEMA = pa.schema(
     {
@@ -80,7 +83,9 @@ def assemble(parts: Sequence[pa.Table], *, text_ids: bool) -> pa.Table:
 
 def in_order(rows: pa.Table) -> pa.Table:
     order = np.argsort(to_numpy(rows["draw"]))
-    return rows.combine_chunks().take(order[np.argsort(to_numpy(rows["term"])[order], kind="stable")])
+    order = order[np.argsort(to_numpy(rows["term"])[order], kind="stable")]
+    each = in_threads if len(rows) > _MANY_ROWS else map
+    return pa.table(list(each(lambda column: column.combine_chunks().take(order), rows.columns)), schema=rows.schema)
 
 
 def kept_again(rows: pa.Table, importances: Array, kappa: float) -> pa.Table:
