@@ -37,7 +37,7 @@ bundle: install  ## dist/sparsify_spark.zip, for spark-submit --py-files
 
 # Each of these starts the real component that it needs on loopback, and stops it.
 test-slow: install  ## public data sets, and the installed package
-	$(BIN)/pytest -m 'slow and not (cluster or crash or s3)'
+	$(BIN)/pytest -m 'slow and not (cluster or crash or s3)' -n 2
 
 test-spark: install  ## the Spark tests that `make test` leaves out
 	$(BIN)/pytest -m thorough -n 2
@@ -52,7 +52,7 @@ test-cluster: bundle  ## a standalone master with two workers
 	$(BIN)/pytest -m cluster
 
 test-crash: install  ## SIGKILL at each stage of a build and of a merge
-	$(BIN)/pytest -m crash
+	$(BIN)/pytest -m crash -n 2
 
 test-s3: $(VENV)/.services  ## S3 through Arrow, on a local server
 	$(BIN)/pytest -m s3

@@ -56,7 +56,7 @@ def spark(request, engine):
 @pytest.fixture(scope="session")
 def session(request, tmp_path_factory):
     """One for all the tests."""
-    from services import connect_server
+    from services import QUICK_START, connect_server
 
     from sparsify_spark.engines.spark.session import start_session
 
@@ -65,7 +65,7 @@ def session(request, tmp_path_factory):
     with connect_server(folder) if request.config.getoption("connect") else nullcontext() as remote:
         if not remote:
             settings["spark.sql.warehouse.dir"] = str(folder / "warehouse")
-            settings["spark.driver.extraJavaOptions"] = "-XX:TieredStopAtLevel=1"  # the jobs are many and short
+            settings["spark.driver.extraJavaOptions"] = QUICK_START
         with pytest.MonkeyPatch.context() as patch:
             patch.chdir(folder)
             started = start_session("local[2]", remote, settings, folder / "spark.log")

@@ -13,6 +13,7 @@ import psutil
 import pyspark
 
 LOOPBACK = "127.0.0.1"
+QUICK_START = "-XX:TieredStopAtLevel=1"  # the jobs are many and short
 SPARK_BIN = Path(pyspark.__file__).parent / "bin"
 
 
@@ -36,7 +37,8 @@ def listening(port):
 
 def spark_environment(python=sys.executable):
     inherited = {key: value for key, value in os.environ.items() if key not in ("PYTHONPATH", "SPARK_REMOTE")}
-    return inherited | {"SPARK_HOME": str(SPARK_BIN.parent), "SPARK_LOCAL_IP": LOOPBACK, "PYSPARK_PYTHON": str(python)}
+    own = {"SPARK_HOME": str(SPARK_BIN.parent), "SPARK_LOCAL_IP": LOOPBACK, "PYSPARK_PYTHON": str(python)}
+    return inherited | own | {"JAVA_TOOL_OPTIONS": QUICK_START}
 
 
 @contextmanager

@@ -7,6 +7,7 @@ import sys
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from conftest import ROOT
 from instances import assert_same_sample
 from pyspark.sql import functions as F
 
@@ -70,6 +71,15 @@ def test_large_text_files_are_parsed_once_unless_the_disk_is_full(tmp_path, monk
     with pytest.raises(ss.InputError, match="'w' has '\\?'"):
         ss.run(tmp_path, engine="arrow", **job | {"skip_bad_rows": False})
     assert sorted(os.listdir(tmp_path)) == ["0.csv", "1.csv"]
+
+
+def test_a_machine_with_no_temporary_folder_stages_nothing(monkeypatch):
+    def missing():
+        raise FileNotFoundError
+
+    monkeypatch.setattr(arrow, "_SMALL_INPUT_BYTES", 0)
+    monkeypatch.setattr(stage.tempfile, "gettempdir", missing)
+    assert ss.run(ROOT / "data" / "baskets.dat", objective="coverage", k=2).data_path == "direct"
 
 
 def test_the_next_job_clears_a_killed_ones_stage_and_no_live_one(tmp_path):

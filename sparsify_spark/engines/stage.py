@@ -39,7 +39,7 @@ class Stage:
                 ending.callback(_remove_if_empty, parent)
             _sweep(parent)
             if parent.local:
-                os.mkdir(folder.path, 0o700 if parent.path == tempfile.gettempdir() else 0o777)
+                os.mkdir(folder.path, 0o700 if parent.path == _temporary_path() else 0o777)
             elif parent.has_folders:
                 system.create_dir(folder.path)
             ending.callback(_remove, folder)
@@ -65,8 +65,8 @@ class Stage:
 
 def stages(staging: Staging, *, one_machine: bool) -> Iterator[Stage]:
     """One in each place that can be written, the best first. The caller closes each."""
-    temporary = Location.of(tempfile.gettempdir()) if one_machine else None
-    for parent in filter(None, (staging.scratch, temporary, staging.out)):
+    path = _temporary_path() if one_machine else None
+    for parent in filter(None, (staging.scratch, Location.of(path) if path else None, staging.out)):
         try:
             yield Stage(parent)
         except OSError as error:
@@ -129,6 +129,13 @@ class _Copy:
             with suppress(OSError):
                 self._folder.system.delete_file(self._draft.path)
             (self._folder / _SPOILT).write(b"")
+
+
+def _temporary_path() -> str | None:
+    """A container whose disks are all read-only has no such folder."""
+    with suppress(OSError):
+        return tempfile.gettempdir()
+    return None
 
 
 def _sign_of_life(folder: Location) -> Callable[[], None]:
