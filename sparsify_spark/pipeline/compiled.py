@@ -19,7 +19,7 @@ from sparsify_spark.objectives.max_type import Coverage
 from sparsify_spark.pipeline.passes import Shortcut
 from sparsify_spark.pipeline.serving import by_member, ranks_of
 from sparsify_spark.pipeline.tally import Tally
-from sparsify_spark.records.term import Term, points_of, weights_of
+from sparsify_spark.records.term import Term, lists_values, points_of, weights_of
 from sparsify_spark.solve.bounds import Bound, Thresholds
 from sparsify_spark.sparsifier.summary import Summary
 
@@ -122,7 +122,7 @@ def _point_certificate(
 
 def _lists(batch: pa.RecordBatch, tally: Tally) -> tuple[Array, Array, Array] | None:
     """The offsets, elements and weights, unless the lists have values."""
-    if "values" in batch.schema.names and batch["values"].null_count < len(batch):
+    if lists_values(batch):
         return None
     offsets, elements = to_numpy(batch["elements"].offsets), tally.numbering.positions(batch["elements"].flatten())
     return (

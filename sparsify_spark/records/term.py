@@ -169,9 +169,13 @@ class Term:
         return replace(block, values=self.family.from_distances(block, distances, self.radius), distances=distances)
 
 
+def lists_values(batch: pa.RecordBatch) -> bool:
+    return "values" in batch.schema.names and batch["values"].null_count < len(batch)
+
+
 def values_in(batch: pa.RecordBatch, widths: Array) -> Array | None:
     """A null list of values gives each element the value 1."""
-    if "values" not in batch.schema.names or batch["values"].null_count == len(batch):
+    if not lists_values(batch):
         return None
     given = to_numpy(batch["values"].flatten())
     if not batch["values"].null_count:

@@ -82,8 +82,13 @@ def carried_feeds(spark: SparkSession, parts: Sequence[TextPart], wanted: Wanted
     return feeds
 
 
+def task_numbers(batches: Batches) -> list[int]:
+    """In a partition of `spark.range`."""
+    return [number for batch in batches for number in batch["id"].to_pylist()]
+
+
 def _read_tasks(tasks: Sequence[Sequence[Split]], wanted: Wanted, batches: Batches) -> Iterator[Rows]:
-    for number in [number for batch in batches for number in batch["id"].to_pylist()]:
+    for number in task_numbers(batches):
         for split in tasks[number]:
             yield from split.rows(wanted)
 

@@ -45,6 +45,6 @@ def _copied(folder: Location, check: Work, batches: Batches) -> Batches:
 
 
 def _read(tasks: Sequence[Sequence[Location]], batches: Batches) -> Batches:
-    for number in [number for batch in batches for number in batch["id"].to_pylist()]:
+    for number in splits.task_numbers(batches):
         for file in tasks[number]:
             yield from read_staged(file)
